@@ -1,0 +1,1 @@
+"""Learners, adapters for Stable-Baselines3, and scoring."""

@@ -1,0 +1,1 @@
+"""Exact solvers, policy evaluation, forecast horizons, sensitivity and heuristics."""

@@ -1,0 +1,1 @@
+"""The families, and the Gymnasium environments that run any of them."""

@@ -1,0 +1,1 @@
+"""Suites of runs, their statistics and their reports."""

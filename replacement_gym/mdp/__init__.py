@@ -1,0 +1,1 @@
+"""What a model is: its interface, its validation and the tabular model."""

@@ -1,0 +1,21 @@
+"""What maintenance rules of thumb need to know about a family."""
+
+from abc import ABC, abstractmethod
+
+from replacement_gym.mdp.arrays import Bools, Ints
+from replacement_gym.mdp.model import Model
+
+
+class Machines(Model, ABC):
+    """A model of machines that each have a wear level and can each be replaced."""
+
+    n_machines: int
+    n_levels: int
+
+    @abstractmethod
+    def wear_levels(self, states: Ints) -> Ints:
+        """`[batch, machine]`, from 0 (best) to `n_levels - 1` (failed)."""
+
+    @abstractmethod
+    def replacing(self, chosen: Bools) -> Ints:
+        """The actions that replace the chosen machines `[batch, machine]` and do nothing else."""

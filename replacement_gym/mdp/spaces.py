@@ -1,0 +1,79 @@
+"""The shapes of observations and actions, and reading either from a caller."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from replacement_gym.mdp import checks
+from replacement_gym.mdp.arrays import Ints, grid_index, grid_points
+from replacement_gym.mdp.limits import count, require_memory
+
+
+@dataclass(frozen=True)
+class Actions:
+    """One of `choices` (shape `()`), or one of them for each of n machines (shape `(n,)`).
+
+    Actions are numbered with the first machine as the highest digit.
+    """
+
+    choices: int
+    shape: tuple[int, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return self.choices ** math.prod(self.shape)
+
+    def all(self) -> Ints:
+        """Every action, in order."""
+        require_memory(
+            24 * self.count * math.prod(self.shape),
+            f"listing {count(self.count)} actions",
+            "ask about one action at a time",
+        )
+        return self.at(np.arange(self.count))
+
+    def at(self, numbers: Ints) -> Ints:
+        """The actions with these numbers."""
+        if not self.shape:
+            return numbers.astype(np.int64)
+        return grid_points(numbers, (self.choices,) * self.shape[0])
+
+    def number(self, actions: Ints) -> Ints:
+        """The inverse of `at`."""
+        return grid_index(actions, (self.choices,) * self.shape[0]) if self.shape else actions
+
+    def compact(self, actions: Ints) -> Ints:
+        """The same actions in the smallest type that holds them."""
+        return actions.astype(np.min_scalar_type(-self.choices), copy=False)
+
+    def read(self, actions: Any, n: int) -> Ints:
+        """A batch of `n` checked actions, from that many or from one that stands for all."""
+        array = checks.indices("action", actions, self.choices)
+        if array.shape == (n, *self.shape):
+            return array
+        if array.shape == self.shape:
+            return np.broadcast_to(array, (n, *self.shape))
+        if not self.shape and array.shape == (n, 1):
+            return array[:, 0]
+        expected = self.shape if n == 1 else (n, *self.shape)
+        raise ValueError(f"action has shape {array.shape}; expected {expected}")
+
+
+def read_observations(observations: Any, sizes: tuple[int, ...]) -> tuple[Ints, bool]:
+    """A checked batch `[observation, entry]`, and whether the caller gave a single one."""
+    array = np.atleast_1d(observations)
+    if array.ndim > 2 or array.shape[-1] != len(sizes):
+        raise ValueError(
+            f"observation has shape {array.shape}; expected ({len(sizes)},), "
+            f"or (n, {len(sizes)}) for a batch"
+        )
+    return np.atleast_2d(checks.indices("observation", array, sizes)), array.ndim == 1
+
+
+def unbatch(results: np.ndarray, single: bool) -> Any:
+    """The one result for a single observation, a Python number if it is a scalar."""
+    if not single:
+        return results
+    return results[0] if results.ndim > 1 else results[0].item()

@@ -1,0 +1,252 @@
+"""One period of a model, as the solvers see it.
+
+A decision earns a reward and leads, with no chance involved, to an *afterstate*; chance then
+leads from there to a state of the next period. Many decisions share an afterstate, which is
+what lets a family take expectations without its kernel.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from replacement_gym.mdp import checks
+from replacement_gym.mdp.arrays import Floats, Ints, batches, grid_index, grid_points
+from replacement_gym.mdp.limits import count, require_memory
+
+if TYPE_CHECKING:
+    from replacement_gym.mdp.model import Model
+
+SMALLER = "try fewer machines, levels or periods"
+MATRIX_FREE = 'try model.transitions for single rows, or method="value_iteration" to solve'
+
+
+class Decisions(NamedTuple):
+    """Feasible actions in states of one stage, as parallel arrays."""
+
+    states: Ints
+    actions: Ints
+    weights: Floats
+    rewards: Floats
+    afterstates: Ints
+
+    @classmethod
+    def join(cls, parts: Iterable["Decisions"]) -> "Decisions":
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def select(self, which: np.ndarray | slice) -> "Decisions":
+        return Decisions._make(column[which] for column in self)
+
+
+class Stage(ABC):
+    """The numbered states of a period, with the expectation and the maximum of its backup.
+
+    Building one allocates nothing, so that its size can be refused first.
+    """
+
+    pooled: bool = False
+    """Whether each of its states stands for every ordering of like machines."""
+
+    working_arrays: int = 8
+    """How many arrays, each the size of the states or afterstates, a solve holds at once."""
+
+    def __init__(self, model: "Model", period: int, size: int, n_afterstates: int) -> None:
+        self.model = model
+        self.period = period
+        self.size = size
+        self.n_afterstates = n_afterstates
+
+    @abstractmethod
+    def afterstates(self, states: Ints, actions: Ints) -> Ints:
+        """The number of the afterstate of each feasible action in its state."""
+
+    @abstractmethod
+    def expect(self, values: Floats) -> Floats:
+        """The expectation, from each afterstate, of values of the next stage. A new array."""
+
+    @abstractmethod
+    def advance(self, mass: Floats) -> Floats:
+        """Where mass on the afterstates lands in the next stage: the transpose of `expect`."""
+
+    def states(self, indices: Ints) -> Ints:
+        """The states with these numbers, without a period."""
+        return grid_points(indices, self.model.state_sizes)
+
+    def index(self, states: Ints) -> Ints:
+        """The numbers of states, given with or without a period."""
+        return grid_index(states, self.model.state_sizes)
+
+    def start(self) -> tuple[Ints, Floats]:
+        """The numbers of the possible first states, each once, and their probabilities."""
+        states, probabilities = self.model.start_distribution()
+        return self.index(states), probabilities
+
+    def backup(self, values: Floats) -> Floats:
+        """The Bellman operator: the best reward plus discounted expected value. A new array."""
+        return self.best_values(self.continuation(values))
+
+    def continuation(self, values: Floats) -> Floats:
+        """The discounted expectation of next values, from each afterstate."""
+        expected = self.expect(values)
+        expected *= self.model.discount
+        return expected
+
+    def best_values(self, continuation: Floats) -> Floats:
+        """The largest reward plus continuation in each state."""
+        return np.maximum.reduceat(self._worth(continuation), self.first_pairs)
+
+    def best_choices(self, continuation: Floats) -> Ints:
+        """A code for a best action in each state, which `chosen_actions` turns into the action."""
+        best = first_largest(self._worth(continuation), self.pairs.states, self.first_pairs)
+        return self.model.actions.number(self.pairs.actions[best])
+
+    def chosen_actions(self, states: Ints, choices: Ints) -> Ints:
+        return self.model.actions.at(choices)
+
+    def aligned(self, states: Ints, actions: Ints) -> Ints:
+        """Actions meant for the listed form of pooled states, moved to the machines of `states`."""
+        return actions
+
+    def reward_range(self) -> tuple[float, float]:
+        ranges = [(part.rewards.min(), part.rewards.max()) for part in self._pair_batches()]
+        return float(np.min(ranges)), float(np.max(ranges))
+
+    @cached_property
+    def row_length(self) -> int:
+        """The most outcomes in a row of the kernel."""
+        states = self.observations(np.zeros(1, dtype=np.int64))
+        actions = self.model.carried_out(states, self.model.actions.at(np.zeros(1, dtype=np.int64)))
+        return self.model.successors(states, actions)[1].shape[1]
+
+    @property
+    def roundings(self) -> int:
+        """The most floating-point roundings behind one entry of `expect`."""
+        return self.row_length
+
+    @property
+    def kernel_entries(self) -> int:
+        """About how many entries the explicit kernel has."""
+        return self.size * self.model.actions.count * self.row_length
+
+    # The rest is written once, from the above.
+
+    def observations(self, indices: Ints) -> Ints:
+        return self.model.observe(self.states(indices), self.period)
+
+    def require_room(self, stored_values: int = 0) -> None:
+        """Refuse a solve whose backup, with `stored_values` kept beside it, cannot fit."""
+        require_memory(
+            8 * (self.working_arrays * max(self.size, self.n_afterstates) + stored_values),
+            f"solving {count(max(self.size, stored_values))} states",
+            SMALLER,
+        )
+
+    def decisions(self, indices: Ints, states: Ints, actions: Ints, weights: Floats) -> Decisions:
+        """Feasible actions in the observations `states`, whose numbers are `indices`."""
+        return Decisions(
+            indices,
+            self.model.actions.compact(actions),
+            weights,
+            self.model.rewards(states, actions),
+            self.afterstates(states, actions),
+        )
+
+    @cached_property
+    def pairs(self) -> Decisions:
+        """Every feasible action in every state, ordered by state and then by action."""
+        n_pairs = self.size * self.model.actions.count
+        require_memory(96 * n_pairs, f"listing {count(n_pairs)} state-action pairs", MATRIX_FREE)
+        return Decisions.join(self._pair_batches())
+
+    @cached_property
+    def first_pairs(self) -> Ints:
+        """Where each state's run begins in `pairs`."""
+        return np.searchsorted(self.pairs.states, np.arange(self.size))
+
+    def rows(self, decisions: Decisions) -> sparse.csr_array:
+        """The explicit kernel rows `[decision, next state]`."""
+        _, first, where = np.unique(decisions.afterstates, return_index=True, return_inverse=True)
+        entries = min(self.kernel_entries, (len(first) + len(where)) * self.row_length)
+        require_memory(16 * entries, f"a kernel of {count(entries)} entries", MATRIX_FREE)
+        return self._rows_from_successors(decisions.select(first))[where]
+
+    def _rows_from_successors(self, decisions: Decisions) -> sparse.csr_array:
+        following = self.model.stage(self.period + 1)
+        blocks = []
+        for part in batches(len(decisions.states), self.row_length * len(self.model.fields)):
+            outcomes, probabilities = self.model.successors(
+                self.observations(decisions.states[part]), decisions.actions[part].astype(np.int64)
+            )
+            name = f"{type(self.model).__name__}.successors"
+            probabilities = checks.distributions(f"{name}: probabilities", probabilities)
+            possible = probabilities > 0
+            reached = checks.indices(f"{name}: states", outcomes[possible], self.model.state_sizes)
+            index_type = np.int32 if following.size < 2**31 else np.int64
+            places = np.nonzero(possible)[0], following.index(reached)
+            blocks.append(
+                sparse.csr_array(
+                    (probabilities[possible], tuple(p.astype(index_type) for p in places)),
+                    shape=(len(possible), following.size),
+                )
+            )
+        return sparse.vstack(blocks, format="csr")
+
+    def _pair_batches(self) -> Iterable[Decisions]:
+        every = self.model.actions.all()
+        for part in batches(self.size, len(every) * len(self.model.fields)):
+            here = np.arange(part.start, part.stop)
+            indices = here.repeat(len(every))
+            states = self.observations(here).repeat(len(every), axis=0)
+            actions = every[np.tile(np.arange(len(every)), len(here))]
+            unchanged = self.model.carried_out(states, actions) == actions
+            keep = unchanged.reshape(len(actions), -1).all(axis=1)
+            yield self.decisions(indices[keep], states[keep], actions[keep], np.ones(keep.sum()))
+
+    def _worth(self, continuation: Floats) -> Floats:
+        return self.pairs.rewards + continuation[self.pairs.afterstates]
+
+
+class ExplicitStage(Stage):
+    """A stage with no structure: each state-action pair is its own afterstate."""
+
+    def __init__(self, model: "Model", period: int) -> None:
+        size = math.prod(model.state_sizes)
+        super().__init__(model, period, size, size * model.actions.count)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """`[afterstate, next state]`, with empty rows for infeasible pairs."""
+        entries = self.kernel_entries
+        require_memory(36 * entries, f"a kernel of {count(entries)} entries", SMALLER)
+        rows = self._rows_from_successors(self.pairs)
+        lengths = np.zeros(self.n_afterstates + 1, dtype=np.int64)
+        lengths[self.pairs.afterstates + 1] = np.diff(rows.indptr)
+        return sparse.csr_array(
+            (rows.data, rows.indices, lengths.cumsum()), shape=(self.n_afterstates, self.size)
+        )
+
+    def afterstates(self, states: Ints, actions: Ints) -> Ints:
+        return self.index(states) * self.model.actions.count + self.model.actions.number(actions)
+
+    def expect(self, values: Floats) -> Floats:
+        return self.matrix @ values
+
+    def advance(self, mass: Floats) -> Floats:
+        return self.matrix.T @ mass
+
+    def rows(self, decisions: Decisions) -> sparse.csr_array:
+        return self.matrix[decisions.afterstates]
+
+    @cached_property
+    def roundings(self) -> int:
+        return int(np.diff(self.matrix.indptr).max())
+
+
+def first_largest(scores: Floats, groups: Ints, firsts: Ints) -> Ints:
+    """The position of the first largest score in each run of equal `groups`."""
+    largest = np.flatnonzero(scores == np.maximum.reduceat(scores, firsts)[groups])
+    return largest[np.searchsorted(largest, firsts)]

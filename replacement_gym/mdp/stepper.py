@@ -1,0 +1,55 @@
+"""Stepping one environment, where NumPy's overhead on a batch of one would dominate."""
+
+from bisect import bisect_right
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from replacement_gym.mdp.arrays import cumulative
+
+if TYPE_CHECKING:
+    from replacement_gym.mdp.model import Model
+
+State: TypeAlias = tuple[int, ...]
+"""An observation as plain Python integers."""
+
+_REMEMBERED = 1 << 14
+
+
+class Stepper:
+    """Steps any model by remembering the rows of its kernel that were used last.
+
+    An action is an `int`, or a tuple of them where there is one for each machine.
+    """
+
+    def __init__(self, model: "Model") -> None:
+        self.model = model
+        self._row = lru_cache(_REMEMBERED)(self._look_up_row)
+        self._mask = lru_cache(_REMEMBERED)(self._look_up_mask)
+
+    def step(self, state: State, action: Any, rng: np.random.Generator) -> tuple[State, float, Any]:
+        """The next observation, the reward and the action carried out."""
+        outcomes, thresholds, reward, taken = self._row(state, action)
+        return outcomes[bisect_right(thresholds, rng.random())], reward, taken
+
+    def mask(self, state: State) -> np.ndarray:
+        """The feasible choices as int8. The caller copies it."""
+        return self._mask(state)
+
+    def _look_up_row(
+        self, state: State, action: Any
+    ) -> tuple[list[State], list[float], float, Any]:
+        states = np.array([state])
+        taken = self.model.carried_out(states, np.array([action]))
+        outcomes, probabilities = self.model.successors(states, taken)
+        following = self.model.observe(outcomes[0], self.model.periods(states)[0] + 1)
+        return (
+            list(map(tuple, following.tolist())),
+            cumulative(probabilities[0]).tolist(),
+            float(self.model.rewards(states, taken)[0]),
+            tuple(taken[0].tolist()) if self.model.actions.shape else int(taken[0]),
+        )
+
+    def _look_up_mask(self, state: State) -> np.ndarray:
+        return self.model.feasible(np.array([state]))[0].astype(np.int8)
