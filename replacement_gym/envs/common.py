@@ -1,0 +1,50 @@
+"""What the single and the vector environment share: their arguments and their spaces."""
+
+import importlib
+from typing import Any
+
+from gymnasium import spaces
+
+from replacement_gym.envs.render import MODES
+from replacement_gym.mdp import checks
+from replacement_gym.mdp.model import Model
+
+TIME_LIMIT = 200
+METADATA = {"render_modes": MODES, "render_fps": 2}
+
+
+def build_model(model: Any = None, family: Any = None, **arguments: Any) -> Model:
+    """A model from a family (a class, or `"module:Class"`) or from another model."""
+    if family is None:
+        if not isinstance(model, Model):
+            raise ValueError(
+                f"model must be a TabularModel, a loaded model or another Model, not {model!r}"
+            )
+        return model.with_arguments(**arguments)
+    if model is not None:
+        raise ValueError("model is an argument of CustomReplacement-v0 alone")
+    if isinstance(family, str):
+        module, name = family.split(":")
+        family = getattr(importlib.import_module(module), name)
+    return family(**arguments)
+
+
+def observation_space(model: Model) -> spaces.MultiDiscrete:
+    return spaces.MultiDiscrete(list(model.observation_sizes))
+
+
+def action_space(model: Model) -> spaces.Space[Any]:
+    actions = model.actions
+    if actions.shape:
+        return spaces.MultiDiscrete([actions.choices] * actions.shape[0])
+    return spaces.Discrete(actions.choices)
+
+
+def read_render_mode(render_mode: Any) -> str | None:
+    return None if render_mode is None else checks.choice("render_mode", render_mode, MODES)
+
+
+def read_time_limit(model: Model, time_limit: Any) -> int | None:
+    """A finite horizon has none: it ends by itself, however long it is."""
+    limit = None if time_limit is None else checks.integer("time_limit", time_limit, 1)
+    return limit if model.horizon is None else None

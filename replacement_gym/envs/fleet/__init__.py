@@ -1,0 +1,1 @@
+"""Fleets of machines in parallel or in series."""

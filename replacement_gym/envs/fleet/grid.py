@@ -1,0 +1,126 @@
+"""A fleet's backup over the full grid of levels, without its kernel.
+
+An afterstate is the levels with replaced machines at 0. Under next-period renewal those
+machines do not wear, so each axis has one more entry to tell them from kept new ones.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from replacement_gym.envs.fleet import passes
+from replacement_gym.envs.fleet.expectations import Expectation, expectation
+from replacement_gym.mdp.arrays import Floats, Ints, grid_index
+from replacement_gym.mdp.stage import Stage
+
+if TYPE_CHECKING:
+    from replacement_gym.envs.fleet.model import Fleet
+
+
+class GridStage(Stage):
+    def __init__(self, fleet: "Fleet") -> None:
+        self._fleet = fleet
+        self._shape = (fleet.n_levels + (not fleet.immediate),) * fleet.n_machines
+        self._prices = fleet.replacement_cost.tolist()
+        size = fleet.n_levels**fleet.n_machines
+        super().__init__(fleet, 0, size, self._shape[0] ** fleet.n_machines)
+
+    def afterstates(self, states: Ints, actions: Ints) -> Ints:
+        fleet = self._fleet
+        renewed = 0 if fleet.immediate else fleet.n_levels
+        entries = np.where(fleet.replaced(actions), renewed, fleet.wear_levels(states))
+        return grid_index(entries, self._shape)
+
+    def start(self) -> tuple[Ints, Floats]:
+        if self._fleet.start is None:
+            return np.zeros(1, dtype=np.int64), np.ones(1)
+        mass = _over_grid(np.multiply, self._fleet.start)
+        possible = np.flatnonzero(mass)
+        return possible, mass[possible]
+
+    def expect(self, values: Floats) -> Floats:
+        return self._expectation.expect(values)
+
+    def advance(self, mass: Floats) -> Floats:
+        return self._expectation.advance(mass)
+
+    def best_values(self, continuation: Floats) -> Floats:
+        return self._best(continuation + self._running)
+
+    def backup(self, values: Floats) -> Floats:
+        worth = self.continuation(values)
+        worth += self._running
+        return self._best(worth)
+
+    def best_choices(self, continuation: Floats) -> Ints:
+        fleet, kept = self._fleet, continuation + self._running
+        sets = np.zeros(len(kept), dtype=np.min_scalar_type(2**fleet.n_machines - 1))
+        if not fleet.immediate:
+            return passes.fold_tracked_renewals(kept, sets, fleet.n_machines, fleet.n_levels)
+        best = kept.copy(), sets
+        limited = fleet.crew < fleet.n_machines
+        for _ in range(fleet.crew if limited else 1):
+            source = (best[0].copy(), sets.copy()) if limited else best
+            passes.offer_tracked_renewals(source, best, self._prices, fleet.n_levels)
+        sets[best[0] - fleet.setup_cost <= kept] = 0
+        return sets
+
+    @property
+    def row_length(self) -> int:
+        return self.size
+
+    @property
+    def roundings(self) -> int:
+        return self._fleet.wear.roundings
+
+    @property
+    def kernel_entries(self) -> int:
+        return self._fleet.wear.entries(self._fleet.crew, self._fleet.immediate)
+
+    def _best(self, kept: Floats) -> Floats:
+        fleet = self._fleet
+        if not fleet.immediate:
+            return passes.fold_renewals(kept, fleet.n_machines, fleet.n_levels)
+        # Setup is charged on every set, the empty one too; keeping all then competes without it.
+        best = kept - fleet.setup_cost
+        if fleet.crew == fleet.n_machines:
+            passes.offer_renewals(best, best, self._prices, fleet.n_levels)
+        else:
+            for _ in range(fleet.crew):
+                passes.offer_renewals(best.copy(), best, self._prices, fleet.n_levels)
+        return np.maximum(best, kept, out=best)
+
+    @cached_property
+    def _expectation(self) -> Expectation:
+        return expectation(self._fleet.wear, self._fleet.immediate)
+
+    @cached_property
+    def _running(self) -> Floats:
+        """The part of the reward that the afterstate settles: under next-period renewal, all."""
+        fleet = self._fleet
+        costs = fleet.operating_cost
+        if not fleet.immediate:
+            costs = np.column_stack([costs, costs[:, 0] + fleet.replacement_cost])
+        rewards = _over_grid(np.add, -costs)
+        if fleet.downtime_cost:
+            working = fleet.n_machines - self._number_at(fleet.n_levels - 1)
+            rewards -= fleet.downtime_cost * (working < fleet.min_working)
+        if not fleet.immediate:
+            replaced = self._number_at(fleet.n_levels)
+            rewards -= fleet.setup_cost * (replaced > 0)
+            rewards[replaced > fleet.crew] = -np.inf
+        return rewards
+
+    def _number_at(self, entry: int) -> Ints:
+        marks = np.zeros((len(self._shape), self._shape[0]), dtype=np.int8)
+        marks[:, entry] = 1
+        return _over_grid(np.add, marks)
+
+
+def _over_grid(combine: np.ufunc, by_machine: np.ndarray) -> np.ndarray:
+    """Combine one entry of each machine's row, for every point of the grid."""
+    result = by_machine[-1].copy()
+    for row in by_machine[-2::-1]:
+        result = combine(row[:, None], result).ravel()
+    return result
