@@ -1,0 +1,115 @@
+"""An optimal policy with its values."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from replacement_gym.baselines.evaluation import Evaluation
+from replacement_gym.baselines.markov import gain_drift
+from replacement_gym.baselines.values import Values
+from replacement_gym.mdp.arrays import EPSILON, Floats, Ints
+from replacement_gym.mdp.model import Model
+from replacement_gym.mdp.policy import Policy, by_period
+from replacement_gym.mdp.spaces import unbatch
+
+
+class GreedyPolicy(Policy):
+    """The best action against given values, worked out for a period when first asked.
+
+    Args:
+        model: The model.
+        following: For each period, the values of the next.
+        pooled: Whether those are over pooled states.
+    """
+
+    def __init__(self, model: Model, following: Sequence[Floats], pooled: bool) -> None:
+        super().__init__(model)
+        self.exchangeable = model.stage(0, pooled).pooled
+        self._following = following
+        self._choices: dict[int, Ints] = {}
+
+    def act(self, states: Ints) -> Ints:
+        actions = np.empty((len(states), *self.model.actions.shape), dtype=np.int64)
+        for period, rows in by_period(self.model, states):
+            stage = self.model.stage(period, self.exchangeable)
+            if period not in self._choices:
+                continuation = stage.continuation(self._following[period])
+                self._choices[period] = stage.best_choices(continuation)
+            choices = self._choices[period][stage.index(states[rows])]
+            actions[rows] = stage.chosen_actions(states[rows], choices)
+        return actions
+
+
+class Solution(Evaluation):
+    """The optimum of a model: an `Evaluation` of an optimal policy that also acts as an agent.
+
+    Attributes:
+        method: The method that produced it.
+        iterations: Its backups, or for policy iteration its evaluations.
+        steps: For policy iteration, the evaluation of each policy in turn.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        values: Values,
+        pooled: bool,
+        method: str,
+        iterations: int,
+        steps: Sequence[Evaluation] = (),
+    ) -> None:
+        following = values.layers if model.horizon is None else values.layers[1:]
+        policy = steps[-1].policy if steps else GreedyPolicy(model, following, pooled)
+        super().__init__(model, policy, values, pooled)
+        self.method, self.iterations, self.steps = method, iterations, tuple(steps)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Ints, None]:
+        """Stable-Baselines3's signature, so that a solution goes wherever an agent does."""
+        return self.policy.predict(observation)
+
+    def loss(self, observation: Any, action: Any) -> Any:
+        """What one decision gives up: value less Q-value, and exactly 0 for a tied action."""
+        states, actions, single = self.model.read_decisions(observation, action)
+        return unbatch(self.losses(states, actions), single)
+
+    def optimal_actions(self, observation: Any) -> Ints:
+        """Every feasible action that is optimal in one observation."""
+        state, every = self.model.read_open(observation)[0], self.model.actions.all()
+        if len(state) != 1:
+            raise ValueError("optimal_actions takes one observation, not a batch")
+        states = state.repeat(len(every), axis=0)
+        taken = self.model.carried_out(states, every)
+        feasible = (taken == every).reshape(len(every), -1).all(axis=1)
+        lost = self.losses(states, taken) + self.gain_losses(states, taken)
+        return every[feasible & (lost == 0)]
+
+    def losses(self, states: Ints, actions: Ints) -> Floats:
+        """`loss` for a checked batch of feasible decisions."""
+        values = self._look_up(self._values.layers, states)
+        lost = values - self._q_values(states, actions)
+        # Tied Q-values can differ by the error of the values that they are built from.
+        return np.where(lost > 4 * self.error_bound + 64 * EPSILON * np.abs(values), lost, 0.0)
+
+    def gain_losses(self, states: Ints, actions: Ints) -> Floats:
+        """The long-run average given up for good, by moving towards a worse closed class."""
+        if not self.has_several_gains:
+            return np.zeros(len(states))
+        stage, gains = self._stage(0), self._values.gains
+        assert gains is not None
+        taken = stage.decisions(stage.index(states), states, actions, np.ones(len(states)))
+        change, slack = gain_drift(stage.rows(taken), taken.states, gains)
+        return np.where(change < -slack, -change, 0.0)
+
+    @cached_property
+    def has_several_gains(self) -> bool:
+        """Whether the best long-run average depends on the start."""
+        gains = self._values.gains
+        return gains is not None and bool(gains.min() < gains.max())

@@ -1,0 +1,69 @@
+"""Value iteration and modified policy iteration, for an infinite horizon."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from replacement_gym.baselines.chain import PATIENCE, Chain
+from replacement_gym.baselines.iteration import (
+    DAMPING,
+    MAX_ITERATIONS,
+    Estimate,
+    iterate,
+    unconverged,
+)
+from replacement_gym.baselines.policy_iteration import policy_iteration
+from replacement_gym.baselines.solution import GreedyPolicy, Solution
+from replacement_gym.baselines.values import Values, roomy_stages
+from replacement_gym.mdp.arrays import Floats
+from replacement_gym.mdp.limits import TooLargeError
+from replacement_gym.mdp.model import Model
+from replacement_gym.mdp.stage import Stage
+
+_SWEEPS = 10
+
+
+def value_iteration(
+    model: Model, method: str, tolerance: float, max_iterations: int | None
+) -> Solution:
+    """Iterate to a proven bound.
+
+    Without a cap from the user, a slow iteration is handed to policy iteration if the method
+    was left open, or under the average criterion, where it need never converge at all.
+    """
+    modified = method == "modified_policy_iteration"
+    (stage,) = roomy_stages(model, pooled=True, copies=12 if modified else 0)
+    refine = _greedy_sweeps(stage) if modified else None
+
+    def run(values: Floats, most: int) -> Estimate:
+        return iterate(
+            stage.backup, stage, values, tolerance=tolerance, max_iterations=most, refine=refine
+        )
+
+    may_hand_over = max_iterations is None and (method == "auto" or model.discount == 1)
+    patience = PATIENCE // _SWEEPS if modified else PATIENCE
+    estimate = run(
+        np.zeros(stage.size), max_iterations or (patience if may_hand_over else MAX_ITERATIONS)
+    )
+    advice = 'raise max_iterations, or try method="policy_iteration"'
+    if may_hand_over and not estimate.converged:
+        try:
+            return policy_iteration(model, GreedyPolicy(model, [estimate.values], pooled=True))
+        except TooLargeError as error:
+            advice = f"raise max_iterations, as policy iteration cannot take over: {error}"
+    if not estimate.converged:
+        raise unconverged("value iteration", estimate, advice)
+    name = method if modified else "value_iteration"
+    return Solution(model, Values.of(estimate), True, name, estimate.iterations)
+
+
+def _greedy_sweeps(stage: Stage) -> Callable[[Floats], Floats]:
+    step = DAMPING if stage.model.discount == 1 else 1.0
+
+    def sweep(values: Floats) -> Floats:
+        chain = Chain(GreedyPolicy(stage.model, [values], stage.pooled), stage)
+        for _ in range(_SWEEPS):
+            values = values + step * (chain.backup(values) - values)
+        return values - values[0]
+
+    return sweep

@@ -1,0 +1,93 @@
+"""The exact values of a given policy, under each criterion."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from replacement_gym.baselines import iteration
+from replacement_gym.baselines.chain import PATIENCE, SMALL, Chain
+from replacement_gym.baselines.iteration import Estimate, iterate, rounding_error
+from replacement_gym.mdp.arrays import Floats
+from replacement_gym.mdp.limits import TooLargeError
+from replacement_gym.mdp.model import Model
+from replacement_gym.mdp.policy import Policy
+from replacement_gym.mdp.progress import Progress
+from replacement_gym.mdp.stage import Stage
+
+
+class Values(NamedTuple):
+    """Values by period, the horizon's zeros included, or a single layer with no horizon.
+
+    Under the average criterion they are relative values, beside the `gains` of each state.
+    """
+
+    layers: list[Floats]
+    error_bound: float
+    gains: Floats | None = None
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Values":
+        shape, gain = estimate.values.shape, estimate.gain
+        gains = None if gain is None else np.broadcast_to(np.float64(gain), shape)
+        return cls([estimate.values], estimate.error_bound, gains)
+
+
+def roomy_stages(model: Model, pooled: bool, copies: int = 1) -> list[Stage]:
+    """The stage of each layer of `Values`, once it is known that `copies` of those fit."""
+    if model.stationary or model.horizon is None:
+        stages = [model.stage(0, pooled)] * ((model.horizon or 0) + 1)
+    else:
+        stages = [model.stage(period, pooled) for period in range(model.horizon + 1)]
+    largest = max(stages, key=lambda stage: stage.n_afterstates)
+    largest.require_room(copies * sum(stage.size for stage in stages))
+    return stages
+
+
+def policy_values(model: Model, policy: Policy, pooled: bool) -> Values:
+    stages = roomy_stages(model, pooled)
+    if model.horizon is None:
+        return chain_values(Chain(policy, stages[0]))
+    layers, bound = [np.zeros(stages[-1].size)], 0.0
+    with Progress("Evaluating", model.horizon) as progress:
+        for period in reversed(range(model.horizon)):
+            layers.append(Chain(policy, stages[period], period).backup(layers[-1]))
+            bound = model.discount * bound + 2 * rounding_error(stages[period], *layers[-2:])
+            progress.advance()
+    return Values(layers[::-1], bound)
+
+
+def chain_values(chain: Chain) -> Values:
+    """Iterates a large chain; solves a small, slow or divided one outright if it fits."""
+    if chain.stage.size <= SMALL:
+        return solved_values(chain)
+
+    def run(values: Floats, most: int) -> Estimate:
+        return iterate(chain.backup, chain.stage, values, tolerance=1e-12, max_iterations=most)
+
+    estimate = run(np.zeros(chain.stage.size), PATIENCE)
+    if not estimate.converged:
+        with suppress(TooLargeError):
+            return solved_values(chain)
+        if estimate.gain is None:
+            estimate = run(estimate.values, iteration.MAX_ITERATIONS)
+    if not estimate.converged:
+        advice = "its chain is slow or has several closed classes, and is too large to factorise"
+        raise iteration.unconverged("policy evaluation", estimate, advice)
+    return Values.of(estimate)
+
+
+def solved_values(chain: Chain) -> Values:
+    """By elimination on the explicit chain."""
+    if chain.stage.model.discount == 1:
+        gains = chain.long_run.gains(chain.rewards)
+        bias = chain.long_run.bias(chain.rewards - gains)
+        return Values([bias], chain.long_run.gain_error(chain.rewards, gains, bias), gains)
+    values = chain.discounted.totals(chain.rewards)
+    return Values([values], residual_bound(chain.stage, values, chain.backup(values)))
+
+
+def residual_bound(stage: Stage, values: Floats, backed: Floats) -> float:
+    """How far discounted `values` can be from the fixed point of the backup that gave `backed`."""
+    missed = np.abs(backed - values).max() + rounding_error(stage, values, backed)
+    return float(missed / (1 - stage.model.discount))
