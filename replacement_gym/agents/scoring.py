@@ -1,0 +1,201 @@
+"""An agent's regret, exactly wherever that is possible."""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from replacement_gym.agents import sampling
+from replacement_gym.agents.adapters import AgentPolicy, Asker, adapt, own_policy
+from replacement_gym.agents.mistakes import Ledger, Mistake, Mistakes
+from replacement_gym.agents.wrappers import View, view_of
+from replacement_gym.baselines.chain import Chain
+from replacement_gym.baselines.iteration import ConvergenceError
+from replacement_gym.baselines.memory import Remembering, WithMemory
+from replacement_gym.baselines.solution import Solution
+from replacement_gym.baselines.solve import solve
+from replacement_gym.baselines.visits import Visits, visits
+from replacement_gym.envs.registry import get_model
+from replacement_gym.mdp import checks
+from replacement_gym.mdp.arrays import Floats, Ints, batches
+from replacement_gym.mdp.limits import TooLargeError, count
+from replacement_gym.mdp.model import Model
+from replacement_gym.mdp.policy import Policy
+from replacement_gym.mdp.progress import Progress
+
+# Each value of a rule's counters costs a pass over the states in every iteration.
+_MAX_MEMORIES, _MAX_REMEMBERED_STATES = 128, 1 << 19
+_ERRATIC = "it answers differently when asked again"
+
+
+@dataclass(frozen=True)
+class Score:
+    """How an agent compares with the optimum, in the model's own rewards.
+
+    Attributes:
+        expected_return: The agent's, from the start distribution.
+        optimal_return: The optimal policy's.
+        regret: Their difference.
+        exact: False only where episodes had to be sampled.
+        stderr: The standard error of a sampled score; 0 for an exact one.
+        error_bound: A bound on the error that sampling does not explain: rounding, and what
+            cutting sampled episodes short leaves out.
+        optimal_share: The share of the agent's decisions that are optimal, each weighted as
+            the return weights its period.
+        mistakes: Every wrong decision, the costliest first. Their regrets add up to `regret`.
+        why_sampled: The reason that the score is not exact, if it is not.
+    """
+
+    expected_return: float
+    optimal_return: float
+    regret: float
+    exact: bool
+    stderr: float
+    error_bound: float
+    optimal_share: float
+    mistakes: Sequence[Mistake] = field(repr=False, compare=False)
+    why_sampled: str | None = None
+
+    @property
+    def relative_gap(self) -> float:
+        """`regret / |optimal_return|`; infinite for any regret against an optimum of 0."""
+        if self.optimal_return == 0:
+            return math.inf if self.regret else 0.0
+        return self.regret / abs(self.optimal_return)
+
+    def __str__(self) -> str:
+        how = "exact" if self.exact else f"+/- {self.stderr:.2g}, sampled: {self.why_sampled}"
+        lines = [
+            f"return {self.expected_return:.6f}, optimum {self.optimal_return:.6f}",
+            f"regret {self.regret:.6f} ({how}), gap {self.relative_gap:.3%}",
+            f"{self.optimal_share:.1%} of its decisions are optimal",
+        ]
+        return "\n".join(lines + [f"  {mistake}" for mistake in self.mistakes[:5]])
+
+
+def score(
+    agent: Any,
+    problem: Any,
+    *,
+    deterministic: bool = True,
+    solution: Solution | None = None,
+    max_states: int = 20_000_000,
+    episodes: int = 256,
+    seed: int = 0,
+) -> Score:
+    """Ask an agent for its actions, in batches, and evaluate them on the kernel.
+
+    Args:
+        agent: A Stable-Baselines3 model, a solution, a heuristic, anything with `predict`, a
+            PyTorch module, or a function from a batch of observations to a batch of actions
+            or of float scores `[batch, action]`.
+        problem: An id, a model, or an environment with the wrappers that the agent expects.
+        deterministic: Take the agent's greedy actions, or else its action probabilities.
+        solution: The problem's solution, to save solving it again.
+        max_states: Sample rather than ask about more states (or, with probabilities,
+            state-action pairs) than this.
+        episodes: How many to sample, where sampling is needed.
+        seed: For those episodes.
+
+    Examples:
+        >>> result = score(lambda levels: levels[:, 0] == 3, "SingleMachine-v0")
+        >>> round(result.regret, 3), result.exact
+        (35.388, True)
+        >>> print(result.mistakes[0])
+        major wear: keep; best is replace (100.0% of the regret)
+    """
+    model = get_model(problem)
+    checks.integer("episodes", episodes, 2)
+    checks.integer("max_states", max_states)
+    checks.integer("seed", seed)
+    if solution is not None and not solution.model.same_as(model):
+        raise ValueError("solution is the solution of another model")
+    view = View() if own_policy(agent) is not None else view_of(problem)
+    if view.opaque and not isinstance(problem, gym.Env):
+        raise ValueError(
+            f"cannot score through {view.opaque}, which is not a function of the state; wrap a "
+            "single environment instead (for frames, gymnasium.wrappers.FrameStackObservation)"
+        )
+    policy = None if view.opaque else adapt(agent, model, view, deterministic)
+    solution = solution or solve(model)
+
+    why = f"{view.opaque} is not a function of the state"
+    if policy is not None:
+        why = _obstacle(policy, model, max_states)
+        if not why:
+            why = "its chain is too large to evaluate"
+            with suppress(TooLargeError, ConvergenceError):
+                result = _exact_score(policy, solution)
+                if not isinstance(policy, AgentPolicy) or policy.repeats_itself():
+                    return result
+                why = _ERRATIC
+    steps = sampling.episode_length(solution)
+    if policy is None or (isinstance(problem, gym.Env) and view.observers and why == _ERRATIC):
+        decisions = sampling.play(Asker(agent, deterministic), problem, episodes, steps, seed)
+    else:
+        decisions = sampling.simulate(policy, solution, episodes, steps, seed)
+    ledger = Ledger(solution)
+    regret, stderr, left_out = sampling.sum_losses(decisions, ledger, episodes, steps)
+    best, bound = solution.expected_return, left_out + solution.error_bound
+    mistakes = Mistakes(ledger, regret)
+    return Score(
+        best - regret, best, regret, False, stderr, bound, ledger.optimal_share, mistakes, why
+    )
+
+
+def _obstacle(policy: Policy, model: Model, max_states: int) -> str:
+    """Why the policy cannot be evaluated exactly, or nothing."""
+    sizes = [model.stage(t, policy.exchangeable).size for t in range(model.horizon or 1)]
+    if isinstance(policy, Remembering):
+        memories = math.prod(policy.memory_sizes)
+        if memories > _MAX_MEMORIES or memories * max(sizes) > _MAX_REMEMBERED_STATES:
+            return f"its {count(memories)} memories multiply the states"
+    elif not policy.markov:
+        return "it is recurrent"
+    asked = sum(sizes) * (model.actions.count if policy.stochastic else 1)
+    return f"{count(asked)} decisions are too many to ask about" if asked > max_states else ""
+
+
+def _exact_score(policy: Policy, solution: Solution) -> Score:
+    model, ledger = solution.model, Ledger(solution)
+    if isinstance(policy, Remembering):
+        model = WithMemory(model, policy)
+        policy = model.policy()
+    achieved, bound = 0.0, solution.error_bound
+    with Progress("Scoring", model.horizon) as progress:
+        for visited in visits(model, policy):
+            achieved += visited.expected_return
+            bound += visited.error_bound
+            _enter(visited, ledger)
+            progress.advance()
+    best = solution.expected_return
+    if best - achieved <= (0 if ledger.has_regret else bound):
+        achieved = best
+    regret = best - achieved
+    mistakes = Mistakes(ledger, regret)
+    return Score(achieved, best, regret, True, 0.0, bound, ledger.optimal_share, mistakes)
+
+
+def _enter(visited: Visits, ledger: Ledger) -> None:
+    chain, solution = visited.chain, ledger.solution
+    for states, actions, weights in _made(chain, visited.mass, solution.model):
+        ledger.add(states, actions, weights, solution.losses(states, actions))
+    if solution.has_several_gains:
+        passing = chain.long_run.passing_visits(chain.start)
+        for states, actions, weights in _made(chain, passing, solution.model):
+            ledger.add_regret(states, actions, weights * solution.gain_losses(states, actions))
+
+
+def _made(chain: Chain, mass: Floats, model: Model) -> Iterable[tuple[Ints, Ints, Floats]]:
+    """Batches of the decisions that have weight, in the observations of `model`."""
+    taken, stage, width = chain.decisions, chain.stage, len(model.fields)
+    weights = mass[taken.states] * taken.weights
+    made = np.flatnonzero(weights > 0)
+    for part in batches(len(made), width):
+        rows = made[part]
+        states = stage.model.observe(stage.states(taken.states[rows]), chain.period)
+        yield states[:, -width:], taken.actions[rows].astype(np.int64), weights[rows]

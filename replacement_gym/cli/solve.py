@@ -1,0 +1,87 @@
+"""`replacement-gym solve`."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from replacement_gym.baselines.evaluation import Evaluation
+from replacement_gym.baselines.solution import Solution
+from replacement_gym.baselines.solve import METHODS, solve
+from replacement_gym.cli.output import amount, criterion_words, show, show_json, table
+from replacement_gym.cli.problem import Discount, Horizon, Json, Problem, Settings, read_model
+from replacement_gym.mdp.arrays import Ints
+from replacement_gym.mdp.limits import count
+
+
+def solve_command(
+    problem: Problem,
+    discount: Discount = None,
+    horizon: Horizon = None,
+    settings: Settings = None,
+    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    steps: Annotated[bool, typer.Option("--steps", help="Show policy iteration's steps.")] = False,
+    rows: Annotated[int, typer.Option(min=1, help="The most states to list.")] = 30,
+    as_json: Json = False,
+) -> None:
+    """Find the optimal policy and its exact cost."""
+    model = read_model(problem, discount, horizon, settings)
+    solution = solve(model, "policy_iteration" if steps and method == "auto" else method)
+    states, n_states = _first_states(solution, rows)
+    if as_json:
+        show_json(_summary(solution, states, n_states))
+        return
+    for number, step in enumerate(solution.steps if steps else ()):
+        show(f"Step {number}: {amount(model, step.expected_return)}", _policy(step, states), "")
+    show(
+        f"Optimal {criterion_words(model)}: {amount(model, solution.expected_return)}",
+        f"Proven to within {solution.error_bound:.1e}, by {solution.method.replace('_', ' ')}.",
+        "",
+        _policy(solution, states),
+    )
+    if len(states) < n_states:
+        show(f"These are {len(states)} of {count(n_states)} states; --rows lists more.")
+
+
+def _first_states(solution: Solution, most: int) -> tuple[Ints, int]:
+    """The first period's states, evenly spread if there are too many, and how many it has."""
+    stage = solution.model.stage(0, solution.policy.exchangeable)
+    indices = np.linspace(0, stage.size - 1, min(most, stage.size)).round().astype(np.int64)
+    return stage.observations(indices), stage.size
+
+
+def _policy(evaluation: Evaluation, states: Ints) -> Any:
+    model = evaluation.model
+    worth = f"relative {model.unit}" if model.criterion == "average" else model.unit
+    columns = states.tolist(), evaluation.action(states).tolist(), evaluation.value(states)
+    rows = [
+        (model.describe_state(state), model.describe_action(action), amount(model, value))
+        for state, action, value in zip(*columns, strict=True)
+    ]
+    return table(("state", "action", worth), rows, words=2)
+
+
+def _summary(solution: Solution, states: Ints, n_states: int) -> dict[str, Any]:
+    model = solution.model
+    columns = states.tolist(), solution.action(states).tolist(), solution.value(states)
+    return {
+        "expected_return": solution.expected_return,
+        "error_bound": solution.error_bound,
+        "exact": solution.exact,
+        "criterion": model.criterion,
+        "horizon": model.horizon,
+        "discount": model.discount,
+        "method": solution.method,
+        "iterations": solution.iterations,
+        "n_states": n_states,
+        "policy": [
+            {
+                "observation": state,
+                "state": model.describe_state(state),
+                "action": action,
+                "action_name": model.describe_action(action),
+                "value": value,
+            }
+            for state, action, value in zip(*columns, strict=True)
+        ],
+    }
