@@ -18,6 +18,9 @@ _FAMILIES = {
     "SingleMachineYield-v0": "single_machine:SingleMachineYield",
     "MultiMachineParallel-v0": "fleet.families:ParallelFleet",
     "MultiMachineSeries-v0": "fleet.families:SeriesFleet",
+    "TechnologyChange-v0": "technology.change:TechnologyChange",
+    "SpareParts-v0": "technology.spares:SpareParts",
+    "TechnologyBreakthrough-v0": "breakthrough.family:TechnologyBreakthrough",
 }
 
 

@@ -1,0 +1,1 @@
+"""A machine that ages and wears while one better technology is awaited."""

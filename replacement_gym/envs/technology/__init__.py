@@ -1,0 +1,1 @@
+"""A machine that is maintained and replaced while ever better generations appear."""

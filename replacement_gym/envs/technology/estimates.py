@@ -1,0 +1,42 @@
+"""Estimating probabilities from counts, where many rows have few or none."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from replacement_gym.mdp.arrays import Bools, Floats, Ints, grid_index
+
+# A row's neighbours count for this many steps of its own, so their pull fades as data grows.
+_BORROWED_STEPS = 8
+_FADE = 0.4
+_TRACE = 1e-6
+
+
+def tally(shape: Sequence[int], *coordinates: Ints | Bools) -> Floats:
+    """How many steps fall in each entry of a table."""
+    places = grid_index(np.column_stack(coordinates).astype(np.int64), shape)
+    return np.bincount(places, minlength=np.prod(shape)).reshape(shape).astype(np.float64)
+
+
+def frequencies(counts: Floats, along: Sequence[int], fallback: Floats) -> Floats:
+    """Counts of the outcomes on the last axis, as probabilities.
+
+    Each row leans on those near it on the axes `along`, and on `fallback` if all are empty.
+    """
+    nearby = counts
+    for axis in along:
+        places = np.arange(counts.shape[axis])
+        weights = _FADE ** np.abs(places[:, None] - places)
+        nearby = np.moveaxis(np.tensordot(weights, nearby, (1, axis)), 0, axis)
+    return shares(counts + _BORROWED_STEPS * shares(nearby + _TRACE * fallback))
+
+
+def chances(hits: Floats, trials: Floats) -> Floats:
+    """The chance of a hit in each entry, leaning on the entries around it."""
+    counts = np.stack([hits, trials - hits], axis=-1)
+    overall = shares(counts.reshape(-1, 2).sum(axis=0) + 0.5)
+    return frequencies(counts, range(hits.ndim), overall)[..., 0]
+
+
+def shares(counts: Floats) -> Floats:
+    return counts / counts.sum(axis=-1, keepdims=True)
