@@ -1,0 +1,10 @@
+"""How wrong a planner's numbers may be."""
+
+from replacement_gym.baselines.sensitivity.basis import optimal_basis
+from replacement_gym.baselines.sensitivity.rows import perturbation_range
+
+__all__ = ["break_even", "optimal_basis", "perturbation_range"]
+
+
+def break_even() -> None:
+    raise NotImplementedError
