@@ -1,0 +1,1 @@
+"""Policies as tables, in and out."""
