@@ -1,11 +1,14 @@
 """The arguments with which every command names its problem."""
 
 import ast
+import os
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from replacement_gym.envs.registry import get_model
+from replacement_gym.envs.registry import env_ids, get_model
+from replacement_gym.files.loading import load_model
 from replacement_gym.mdp.model import Model
 
 Problem = Annotated[str, typer.Argument(metavar="ID_OR_FILE", help="An id, or a model file.")]
@@ -13,7 +16,11 @@ Discount = Annotated[float | None, typer.Option(help="The weight of the next per
 Horizon = Annotated[str | None, typer.Option(help="The number of periods, or 'none' for no end.")]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="An argument of the model. May be repeated."),
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="An argument of the model, or how to read its file. May be repeated.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
@@ -23,7 +30,23 @@ _WORDS = {"none": None, "null": None, "true": True, "false": False}
 def read_model(
     problem: str, discount: float | None, horizon: str | None, settings: list[str] | None
 ) -> Model:
-    return get_model(problem, **read_arguments(discount, horizon, settings))
+    arguments = read_arguments(discount, horizon, settings)
+    path = Path(problem)
+    if problem in env_ids() or not (path.suffix or os.path.isfile(path)):
+        return get_model(problem, **arguments)
+    # In a table, 1.0, None and True are labels like any other.
+    for name, _, text in (setting.partition("=") for setting in settings or ()):
+        label = name.strip() == "sheet" or (
+            name.strip() == "start" and path.suffix.lower() != ".toml"
+        )
+        if label and not isinstance(arguments[name.strip()], list | tuple | str):
+            arguments[name.strip()] = text.strip()
+    return load_model(path, **arguments)
+
+
+def check_not_input(output: Path, source: str | Path) -> None:
+    if output.exists() and os.path.exists(source) and output.samefile(source):
+        raise ValueError(f"{output} is the file being read; choose another name")
 
 
 def read_arguments(

@@ -16,7 +16,7 @@ from replacement_gym.mdp.tabular import TabularModel
 
 
 class PolicyRows(NamedTuple):
-    """A policy in a layout: one row a state, or with `probabilities` one for each of its actions."""
+    """A policy in a layout: a row for each state, or with `probabilities` for each action."""
 
     states: Ints
     actions: Ints

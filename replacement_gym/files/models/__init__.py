@@ -1,0 +1,1 @@
+"""Models as tables, archives and TOML files, in and out."""

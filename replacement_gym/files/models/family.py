@@ -1,0 +1,100 @@
+"""A TOML file that names a registered family and gives its arguments."""
+
+import inspect
+import pkgutil
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import tomli_w
+
+from replacement_gym.envs.registry import CUSTOM, env_ids, get_model
+from replacement_gym.files.atomic import write_text
+from replacement_gym.files.limits import MAX_TOML_BYTES, refuse_past
+from replacement_gym.files.models.arguments import NONE, ArgumentReader
+from replacement_gym.files.options import Reading
+from replacement_gym.files.text import read_encoded
+from replacement_gym.files.versions import VERSIONS, check_version, format_name
+from replacement_gym.mdp import checks
+from replacement_gym.mdp.limits import TooLargeError
+from replacement_gym.mdp.model import Model
+from replacement_gym.mdp.tabular import TabularModel
+
+_FENCE = re.compile(r"\A\s*```\w*|```\s*\Z")
+
+
+def read_family(path: Path, reading: Reading, changes: dict[str, Any]) -> Model:
+    document = _parse(path, reading.encoding)
+    name = document.pop("format", format_name("model"))
+    check_version(path, "model", name, document.pop("version", 1))
+    id = document.pop("id", None)
+    if not isinstance(id, str):
+        raise ValueError(f'{path}: it must name a family, as in id = "SingleMachine-v0"')
+    given = document.pop("arguments", {})
+    if not isinstance(given, dict) or given.keys() & document.keys():
+        raise ValueError(f"{path}: arguments must be a table, with no name that is also above it")
+    given |= document
+    reader = ArgumentReader(path, reading.taking(given))
+    try:
+        id = checks.choice("id", id.strip(), env_ids())
+        # Checked first, since a key such as `family` would choose the code that is run.
+        names = inspect.signature(_family(id).__init__).parameters.keys() - {"self"}
+        for name in given:
+            checks.choice("argument", name, sorted(names))
+        arguments = {k: reader.read(k, v) for k, v in given.items() if k not in changes}
+        if reader.labels and "state_names" in names:
+            arguments.setdefault("state_names", reader.labels)
+        if id != CUSTOM:
+            return get_model(id, **arguments | changes)
+        return TabularModel(**{"transitions": None} | arguments | changes)
+    except (ValueError, TypeError, OverflowError) as error:
+        kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
+        raise kind(f"{path}: {error}") from None
+
+
+def write_family(path: Path, model: Model) -> None:
+    """Defaults are written too, so that the file means the same if they ever change."""
+    id = next((id for id in env_ids() if id != CUSTOM and _family(id) is type(model)), None)
+    if id is None:
+        raise ValueError(f"{path}: TOML is for registered families; save this model as CSV or npz")
+    text = tomli_w.dumps(
+        {
+            "format": format_name("model"),
+            "version": VERSIONS["model"],
+            "id": id,
+            "arguments": {name: _plain(name, value) for name, value in model.arguments.items()},
+        }
+    )
+    refuse_past(len(text.encode()), MAX_TOML_BYTES, "bytes", path)
+    write_text(path, text)
+
+
+def _family(id: str) -> Any:
+    family = gym.spec(id).kwargs["family"] or TabularModel
+    return pkgutil.resolve_name(family) if isinstance(family, str) else family
+
+
+def _parse(path: Path, encoding: str | None) -> dict[str, Any]:
+    data, encoding = read_encoded(path, encoding, MAX_TOML_BYTES)
+    # These are what copying from a page or an old editor leaves, and TOML does not allow.
+    text = re.sub("\r\n?", "\n", _FENCE.sub("", data.decode(encoding)))
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(text.translate(str.maketrans("\xa0\u201c\u201d", ' ""')))
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path}: not valid TOML: {error}") from None
+
+
+def _plain(name: str, value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(name, entry) for entry in value]
+    if not isinstance(value, str | int | float | None):
+        raise ValueError(f"{name} is a {type(value).__name__}, which TOML cannot hold; try npz")
+    return NONE if value is None else value

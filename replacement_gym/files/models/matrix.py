@@ -1,0 +1,119 @@
+"""A square table of numbers, with labels above it, beside it, both or neither."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from replacement_gym.files.grids import Grid, open_grids
+from replacement_gym.files.labels import folded, positions, tidy
+from replacement_gym.files.limits import MAX_MATRIX_SIDE, refuse_past
+from replacement_gym.files.notices import quoted
+from replacement_gym.files.numbers import Cells, is_number, read_numbers
+from replacement_gym.files.options import Reading
+from replacement_gym.files.probabilities import LARGEST
+from replacement_gym.mdp.arrays import Floats
+
+
+class Matrix(NamedTuple):
+    """The numbers, what the levels are called if they are, and where each row stands."""
+
+    values: Floats
+    labels: list[str] | None
+    places: list[str]
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[Any]
+
+
+def read_matrix(path: Path, reading: Reading, probabilities: bool) -> Matrix:
+    """Among `probabilities` an empty cell is 0, since the sum of its row checks that."""
+    with open_grids(path, reading) as grids:
+        name, rows = _only_grid(path, grids)
+    above, beside, body = _take_labels(name, _without_titles(rows))
+    n = len(body)
+    cells = [cell if tidy(cell) or not probabilities else "0" for row in body for cell in row.cells]
+
+    def place(entry: int) -> str:
+        return f"{name}, line {body[entry // n].line}, number {entry % n + 1}"
+
+    group = Cells(cells, place, LARGEST if probabilities else np.inf)
+    values = read_numbers([group], reading.decimal)[0].reshape(n, n)
+    labels = beside or above
+    if labels and len({folded(label) for label in labels} - {""}) < n:
+        raise ValueError(f"{name}: its labels repeat or are missing: {quoted(', '.join(labels))}")
+    if above and beside:
+        order = positions(beside, above)
+        if -1 in order:
+            row = order.index(-1)
+            raise ValueError(f"{name}, line {body[row].line}: no column is {quoted(beside[row])}")
+        values = values[:, order]
+    names = [quoted(label) for label in labels] if labels else range(1, n + 1)
+    places = [f"{name}, line {r.line}: row {label}" for r, label in zip(body, names, strict=True)]
+    return Matrix(values, labels, places)
+
+
+def _only_grid(path: Path, grids: list[Grid]) -> tuple[str, list[_Row]]:
+    candidates = grids[:1] if grids and grids[0].sheet is None else grids
+    filled = [(grid, rows) for grid in candidates if (rows := _filled_rows(grid.name(path), grid))]
+    if not filled:
+        raise ValueError(f"{path}: the file holds no matrix")
+    if len(filled) > 1:
+        sheets = ", ".join(repr(grid.sheet) for grid, _ in filled)
+        raise ValueError(
+            f"{path}: sheets {sheets} all hold cells; choose one with the option sheet"
+        )
+    return filled[0][0].name(path), filled[0][1]
+
+
+def _filled_rows(name: str, grid: Grid) -> list[_Row]:
+    """The rows with something in them, cut down to the columns with something in them."""
+    rows = []
+    for line, cells in grid.rows:
+        while cells and not tidy(cells[-1]):
+            cells.pop()
+        if cells and not str(cells[0]).startswith("```"):
+            rows.append(_Row(line, cells))
+            refuse_past(max(len(rows), len(cells)) - 1, MAX_MATRIX_SIDE, "levels", name)
+    return rows
+
+
+def _without_titles(rows: list[_Row]) -> list[_Row]:
+    """Titles have no numbers, and stand above the last such row, or are narrower than the rest."""
+    first = next((at for at, row in enumerate(rows) if _is_data(row, len(rows[-1].cells))), 0)
+    header = [row for row in rows[:first][-1:] if sum(bool(tidy(c)) for c in row.cells) > 1]
+    rows = header + rows[first:]
+    if len(rows[0].cells) < len(rows) - 1 and header:
+        rows = rows[1:]
+    width = max(len(row.cells) for row in rows)
+    margin = min(next(at for at, cell in enumerate(row.cells) if tidy(cell)) for row in rows)
+    return [_Row(line, (cells + [""] * width)[margin:width]) for line, cells in rows]
+
+
+def _is_data(row: _Row, width: int) -> bool:
+    numbers = sum(map(is_number, row.cells))
+    return numbers > 0 and (is_number(row.cells[0]) or numbers > 1 or len(row.cells) >= width)
+
+
+def _take_labels(
+    name: str, rows: list[_Row]
+) -> tuple[list[str] | None, list[str] | None, list[_Row]]:
+    """The shape tells where labels are, so they may be numbers themselves."""
+    height, width, top = len(rows), len(rows[0].cells), rows[0].cells
+    if height == width:
+        has_above = has_beside = not is_number(top[0]) and all(tidy(r.cells[0]) for r in rows[1:])
+    elif abs(height - width) == 1:
+        has_above, has_beside = height > width, width > height
+    else:
+        raise ValueError(f"{name}: {height} rows of {width} cells are not a square matrix")
+    above = [tidy(cell) for cell in top] if has_above else None
+    if above and has_beside:
+        # R writes no cell for the corner.
+        above = above[1:] if above[-1] else above[:-1]
+    body = rows[has_above:]
+    beside = [tidy(row.cells[0]) for row in body] if has_beside else None
+    if len(body) < 2:
+        raise ValueError(f"{name}: a matrix needs at least 2 rows of numbers")
+    return above, beside, [_Row(line, cells[has_beside:]) for line, cells in body]

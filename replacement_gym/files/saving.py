@@ -1,0 +1,41 @@
+"""Writing a model file of any format."""
+
+import os
+from typing import Any
+
+from replacement_gym.envs.registry import get_model
+from replacement_gym.files.limits import MAX_BYTES, MAX_ROWS, refuse_past
+from replacement_gym.files.models.export import write_model_table
+from replacement_gym.files.models.family import write_family
+from replacement_gym.files.models.listing import Listing, check_size, n_layers
+from replacement_gym.files.models.npz import write_model_archive
+from replacement_gym.files.writing import destination
+from replacement_gym.mdp.limits import require_memory
+
+_BYTES_PER_TRANSITION = 16
+
+
+def save_model(problem: Any, path: str | os.PathLike[str]) -> None:
+    """Write a model so that `load_model` gives the same problem back.
+
+    Args:
+        problem: An id, an environment or a model.
+        path: A name ending in `.csv`, `.tsv` or `.npz` lists every transition, and loads as a
+            `TabularModel`. One ending in `.toml` holds a family's arguments, whatever its size.
+            An earlier model file of ours is replaced; any other file is left alone.
+    """
+    model = get_model(problem)
+    target = destination(path, "model", (".csv", ".tsv", ".npz", ".toml"))
+    if target.suffix.lower() == ".toml":
+        write_family(target, model)
+        return
+    archive = target.suffix.lower() == ".npz"
+    where = f"{target} ({'' if archive else 'npz holds more, and '}TOML holds any family)"
+    entries = sum(model.stage(period).kernel_entries for period in range(n_layers(model)))
+    # That is an upper bound, often a loose one; the writers refuse by the true number.
+    most = MAX_BYTES // _BYTES_PER_TRANSITION if archive else MAX_ROWS
+    refuse_past(entries, 10 * most, "possible transitions", where)
+    require_memory(4 * _BYTES_PER_TRANSITION * entries, f"saving {target}", "try TOML")
+    listing = Listing.of(model)
+    check_size(where, n_layers(model), len(listing.state_names), len(listing.action_names))
+    (write_model_archive if archive else write_model_table)(target, listing)
