@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +89,7 @@ def read_numbers(groups: Sequence[Cells], decimal: str | None) -> list[Floats]:
 
 
 def _both_readings(group: Cells) -> Floats:
-    both = np.fromiter(map(readings, group.cells), np.dtype((float, 2)), len(group.cells))
+    both = np.fromiter(chain.from_iterable(map(readings, group.cells)), float).reshape(-1, 2)
     for cell in np.flatnonzero(~np.isfinite(both).any(axis=1))[:1].tolist():
         text = group.cells[cell]
         fault = f"{quoted(text)} is not a number" if tidy(text) else "the cell is empty"

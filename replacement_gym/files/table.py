@@ -64,7 +64,8 @@ class Table:
     def labels(self, *columns: str, blanks: bool = False) -> tuple[list[str], list[Ints]]:
         """The labels that some columns share, in order of appearance, and each row's number."""
         numbers: dict[str, int] = {}
-        labels, numbered = [], []
+        labels: list[str] = []
+        numbered: list[Ints] = []
         for column in columns:
             cells, codes = self.columns[column]
             own = np.full(len(cells), -1, dtype=np.int64)

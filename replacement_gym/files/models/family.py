@@ -49,7 +49,7 @@ def read_family(path: Path, reading: Reading, changes: dict[str, Any]) -> Model:
             arguments.setdefault("state_names", reader.labels)
         if id != CUSTOM:
             return get_model(id, **arguments | changes)
-        return TabularModel(**{"transitions": None} | arguments | changes)
+        return TabularModel(arguments.pop("transitions", None), **arguments | changes)
     except (ValueError, TypeError, OverflowError) as error:
         kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
         raise kind(f"{path}: {error}") from None

@@ -85,7 +85,7 @@ class Listing:
         feasible = pairs >= 0
         amounts = np.where(feasible, self.amounts[pairs], 0.0)
         # A state that cannot occur in some period still needs a row there: it stays put.
-        absent = ~feasible.any(axis=2)
+        absent = feasible.sum(axis=2) == 0
         feasible[..., 0] |= absent
         pairs[..., 0][absent] = len(periods) + np.nonzero(absent)[1]
         spare = [sparse.eye_array(n, format="csr"), sparse.csr_array((1, n))]
