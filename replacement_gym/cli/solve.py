@@ -1,17 +1,25 @@
 """`replacement-gym solve`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from replacement_gym.baselines.evaluation import Evaluation
+from replacement_gym.baselines.policy_files import save_policy
 from replacement_gym.baselines.solution import Solution
 from replacement_gym.baselines.solve import METHODS, solve
 from replacement_gym.cli.output import amount, criterion_words, show, show_json, table
 from replacement_gym.cli.problem import Discount, Horizon, Json, Problem, Settings, read_model
+from replacement_gym.cli.solve_limits import limits_summary, show_limits
 from replacement_gym.mdp.arrays import Ints
 from replacement_gym.mdp.limits import count
+from replacement_gym.plots.figure import picture_format, save_figure
+from replacement_gym.plots.policy import policy_map
+
+Plot = Annotated[Path | None, typer.Option(help="Draw the policy to this PNG, SVG or PDF file.")]
+Save = Annotated[Path | None, typer.Option(help="Write the policy to this file.")]
 
 
 def solve_command(
@@ -21,15 +29,23 @@ def solve_command(
     settings: Settings = None,
     method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
     steps: Annotated[bool, typer.Option("--steps", help="Show policy iteration's steps.")] = False,
-    rows: Annotated[int, typer.Option(min=1, help="The most states to list.")] = 30,
+    rows: Annotated[int, typer.Option(min=1, help="The most rows in a table.")] = 30,
+    plot: Plot = None,
+    save: Save = None,
     as_json: Json = False,
 ) -> None:
     """Find the optimal policy and its exact cost."""
+    if plot is not None:
+        picture_format(plot)
     model = read_model(problem, discount, horizon, settings)
     solution = solve(model, "policy_iteration" if steps and method == "auto" else method)
+    if save is not None:
+        save_policy(solution, save)
+    if plot is not None:
+        save_figure(policy_map(solution), plot)
     states, n_states = _first_states(solution, rows)
     if as_json:
-        show_json(_summary(solution, states, n_states))
+        show_json(_summary(solution, states, n_states) | limits_summary(solution, rows))
         return
     for number, step in enumerate(solution.steps if steps else ()):
         show(f"Step {number}: {amount(model, step.expected_return)}", _policy(step, states), "")
@@ -41,6 +57,7 @@ def solve_command(
     )
     if len(states) < n_states:
         show(f"These are {len(states)} of {count(n_states)} states; --rows lists more.")
+    show_limits(solution, rows)
 
 
 def _first_states(solution: Solution, most: int) -> tuple[Ints, int]:

@@ -67,7 +67,7 @@ def _value_faults(model: Breakthrough) -> Iterator[_Fault]:
         drops = (np.diff(grid[:, market], axis=1) < -slack).any(axis=0)
         yield "A4", drops, f"{when} the breakthrough the next generation is worth less {_MACHINE}"
         offers = new[:, market]
-        better = (offers - offers[:, -1:]).max(axis=0) > slack
+        better = np.asarray((offers - offers[:, -1:]).max(axis=0) > slack)
         yield (
             "A4",
             better,

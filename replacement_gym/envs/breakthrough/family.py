@@ -13,7 +13,7 @@ from replacement_gym.mdp import checks
 from replacement_gym.mdp.arrays import Floats
 from replacement_gym.mdp.limits import count, require_memory
 
-MAX_AGE = 10_000
+MAX_AGE = 1000
 
 _EXAMPLE_MAX_AGE = 15
 _EXAMPLE_SHOCKS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6)

@@ -80,8 +80,11 @@ class Breakthrough(Forecasting):
     def carried_out(self, states: Ints, actions: Ints) -> Ints:
         return actions
 
+    def possible(self, states: Ints) -> Bools:
+        return (states[:, 0] < 2) | (states[:, 3] == 1)
+
     def check_states(self, states: Ints, name: str = "observation") -> None:
-        for state in states[(states[:, 0] == 2) & (states[:, 3] == 0)][:1].tolist():
+        for state in states[~self.possible(states)][:1].tolist():
             raise ValueError(f"{name} {state} cannot occur: generation 2 has not arrived")
 
     def wear_levels(self, states: Ints) -> Ints:
@@ -112,6 +115,13 @@ class Breakthrough(Forecasting):
         generation, age, level, arrived, period = observation
         market = "after the breakthrough" if arrived else "before the breakthrough"
         return f"generation {generation}, age {age}, level {level}, {market}, period {period}"
+
+    @property
+    def policy_panels(self) -> list[dict[str, int]]:
+        """The oldest machine early and late in the wait, and two machines once it is over."""
+        late = min(10, len(self.forecast) - 1) if self.horizon else len(self.forecast) - 1
+        panels = dict.fromkeys([(0, 0, 0), (0, 0, late), (0, 1, late), (2, 1, late)])
+        return [{"generation": g, "arrived": a, "period": t} for g, a, t in panels]
 
     def running(self, states: Ints, actions: Ints) -> tuple[Ints, Ints, Ints]:
         """The generation, age and level of the machine that runs once the action is taken."""

@@ -8,7 +8,7 @@ from replacement_gym.mdp.arrays import Bools, Floats, Ints, grid_index
 
 # A row's neighbours count for this many steps of its own, so their pull fades as data grows.
 _BORROWED_STEPS = 8
-_FADE = 0.4
+_NEARNESS = 0.4 ** np.abs(np.arange(-30, 31))
 _TRACE = 1e-6
 
 
@@ -23,11 +23,11 @@ def frequencies(counts: Floats, along: Sequence[int], fallback: Floats) -> Float
 
     Each row leans on those near it on the axes `along`, and on `fallback` if all are empty.
     """
+    from scipy import ndimage  # Slow to import, and only learners need it.
+
     nearby = counts
     for axis in along:
-        places = np.arange(counts.shape[axis])
-        weights = _FADE ** np.abs(places[:, None] - places)
-        nearby = np.moveaxis(np.tensordot(weights, nearby, (1, axis)), 0, axis)
+        nearby = ndimage.correlate1d(nearby, _NEARNESS, axis, mode="constant")
     return shares(counts + _BORROWED_STEPS * shares(nearby + _TRACE * fallback))
 
 

@@ -105,9 +105,12 @@ class Technology(Forecasting):
             actions = np.minimum(actions, self.buy + states[:, 1] - states[:, 2])
         return actions
 
-    def check_states(self, states: Ints) -> None:
+    def possible(self, states: Ints) -> Bools:
         newest, own, period = states[:, 1], states[:, 2], states[:, -1]
-        for state in states[(own > newest) | (newest > period)][:1].tolist():
+        return (own <= newest) & (newest <= period)
+
+    def check_states(self, states: Ints) -> None:
+        for state in states[~self.possible(states)][:1].tolist():
             raise ValueError(
                 f"observation {state} cannot occur: its own generation must be at most the "
                 "newest, and the newest at most the period"
@@ -118,6 +121,9 @@ class Technology(Forecasting):
 
     def replacing(self, chosen: Bools) -> Ints:
         return self.buy * chosen[:, 0].astype(np.int64)
+
+    def replaced(self, actions: Ints) -> Bools:
+        return (actions >= self.buy)[:, None]
 
     def make_stage(self, period: int, pooled: bool) -> Stage:
         return self.stage(period) if pooled else Layer(self, period)
@@ -139,6 +145,13 @@ class Technology(Forecasting):
         wear = "failed" if cell == self.wear.failed else f"wear cell {cell}"
         parts = "".join(f", {n} in stock" for n in stock)
         return f"{wear}, generation {own} (newest {newest}){parts}, period {period}"
+
+    @property
+    def policy_panels(self) -> list[dict[str, int]]:
+        """The first generation while it is the newest, then overtaken, then given up."""
+        period = min(3, self.horizon - 1)
+        pairs = sorted({(0, 0), (min(1, period), 0), (period, 0), (period, period)})
+        return [{"newest": newest, "own": own, "period": period} for newest, own in pairs]
 
     def running(self, states: Ints, actions: Ints) -> Running:
         upkeep, cells, stock = self.upkeep, states[:, 0], self.stock(states)
