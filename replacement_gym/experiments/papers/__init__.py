@@ -1,0 +1,24 @@
+"""The papers' printed tables, and recomputing them."""
+
+from replacement_gym.experiments.papers import (
+    multi_machine,
+    sensitivity,
+    single_machine,
+    technology,
+)
+from replacement_gym.experiments.papers.tables import Paper, compare
+from replacement_gym.mdp import checks
+
+_RECOMPUTE = {
+    "single-machine": single_machine.recompute,
+    "sensitivity": sensitivity.recompute,
+    "multi-machine": multi_machine.recompute,
+    "technology-change": technology.recompute_change,
+    "technology-breakthrough": technology.recompute_breakthrough,
+}
+PAPERS = tuple(_RECOMPUTE)
+
+
+def reproduce(paper: str) -> Paper:
+    """Every printed figure of one of `PAPERS`, beside the computed one."""
+    return compare(checks.choice("paper", paper, PAPERS), _RECOMPUTE[paper]())
