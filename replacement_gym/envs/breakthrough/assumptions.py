@@ -64,10 +64,10 @@ def _value_faults(model: Breakthrough) -> Iterator[_Fault]:
     grid = values.reshape(stage.shape)
     new = stage.worth(stage.continuation(values))[0][..., 0, 0] - model.prices[GENERATIONS]
     for market, when in ((slice(0, 2), "before"), (slice(2, 5), "after")):
-        drops = (np.diff(grid[:, market], axis=1) < -slack).any(axis=0)
+        drops = np.diff(grid[:, market], axis=1).min(axis=0) < -slack
         yield "A4", drops, f"{when} the breakthrough the next generation is worth less {_MACHINE}"
         offers = new[:, market]
-        better = np.asarray((offers - offers[:, -1:]).max(axis=0) > slack)
+        better = (offers - offers[:, -1:]).max(axis=0) > slack
         yield (
             "A4",
             better,
