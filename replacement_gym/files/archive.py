@@ -15,7 +15,7 @@ from replacement_gym.files.atomic import atomic_file
 from replacement_gym.files.limits import MAX_BYTES, check_zip, refuse_past
 from replacement_gym.files.versions import VERSIONS, check_version, format_name
 
-_DAMAGE = (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, TokenError)
+_DAMAGE = (ValueError, TypeError, OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 class Archive(NamedTuple):
@@ -60,7 +60,7 @@ def read_archive(path: Path, kind: str, only_about: bool = False) -> Archive:
                 if member.filename == "about.npy" or not only_about
             }
         about = json.loads(arrays.pop("about").item()) if "about" in arrays else None
-    except (*_DAMAGE, TypeError) as error:
+    except (*_DAMAGE, TokenError) as error:
         raise ValueError(f"{path}: cannot be read: {error}") from None
     if not isinstance(about, dict):
         raise ValueError(f"{path}: not written by replacement-gym; it has no 'about' entry")

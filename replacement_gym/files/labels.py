@@ -12,6 +12,7 @@ _WHOLE_NUMBER = re.compile("0|[1-9][0-9]{0,8}")
 # Where the separator is a semicolon, a spreadsheet would start a new cell after one.
 _UNSAFE = re.compile(r'\\| $|;(?= *["=+@-])')
 _ESCAPE = re.compile(r"\\u\{(10[0-9a-f]{4}|[0-9a-f]{1,5})\}")
+_TOTALS = ("total", "totals", "grand total", "sum", "row sum", "summe", "gesamt")
 
 
 def tidy(cell: str | float) -> str:
@@ -27,6 +28,10 @@ def tidy(cell: str | float) -> str:
 def folded(cell: str | float) -> str:
     """What two spellings of one label have in common."""
     return unicodedata.normalize("NFKC", tidy(cell)).casefold()
+
+
+def means_total(cell: str | float) -> bool:
+    return folded(cell).rstrip(":") in _TOTALS
 
 
 def read_label(cell: str | float, ours: bool) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """A table with named columns. Each distinct cell is kept, and later parsed, only once."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 
 from replacement_gym.files.grids import open_grids
 from replacement_gym.files.header import Columns, Header, find_header
-from replacement_gym.files.labels import folded, read_label, tidy
+from replacement_gym.files.labels import means_total, read_label, tidy
 from replacement_gym.files.limits import MAX_COLUMNS, refuse_past
 from replacement_gym.files.notices import notify, quoted
 from replacement_gym.files.numbers import Cells, read_numbers
@@ -21,7 +22,7 @@ from replacement_gym.mdp.arrays import Bools, Floats, Ints
 from replacement_gym.mdp.progress import Progress
 
 _CHUNK_ROWS = 500
-_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
+_UNIT = re.compile(r"\W*|[A-Z]{3}|[(\[]\D*[)\]]")
 
 
 class Column(NamedTuple):
@@ -149,7 +150,7 @@ def _refuse_spill(place: str, extra: Sequence[str], unnamed: int) -> None:
 
 
 def _stray_rows(table: Table, header: Header) -> Bools:
-    """Empty rows, the header again, the fence of a pasted block, and a last row of totals."""
+    """Empty rows, the header again, the fence of a pasted block, and units and totals."""
     empty, again = np.ones((2, len(table.lines)), dtype=bool)
     for name, (cells, codes) in table.columns.items():
         # Rows are ruled out column by column, so few cells are looked at twice.
@@ -157,10 +158,15 @@ def _stray_rows(table: Table, header: Header) -> Bools:
         texts = {code: tidy(cells[code]) for code in np.unique(codes[empty | again]).tolist()}
         empty &= np.isin(codes, [code for code, text in texts.items() if text in ("", "```")])
         again &= np.isin(codes, [code for code, text in texts.items() if text == title])
-    for last in np.flatnonzero(~empty)[-1:].tolist():
-        places = sorted(table.columns, key=header.places.__getitem__)
-        row = [folded(table.columns[c].cells[table.columns[c].codes[last]]) for c in places]
-        if row[0].rstrip(":") in _TOTALS and "" in row:
-            notify(f"{table.place(last)}: skipped as a row of totals")
-            empty[last] = True
+    columns = [table.columns[name] for name in sorted(header.places, key=header.places.__getitem__)]
+    filled = np.flatnonzero(~empty)
+    if len(filled) > 1:
+        top, bottom = ([tidy(c.cells[c.codes[row]]) for c in columns] for row in filled[[0, -1]])
+        for row, what, stray in (
+            (filled[0], "units", "" in top and all(map(_UNIT.fullmatch, top))),
+            (filled[-1], "totals", "" in bottom and means_total(bottom[0])),
+        ):
+            if stray:
+                notify(f"{table.place(row)}: skipped as a row of {what}")
+                empty[row] = True
     return empty | again

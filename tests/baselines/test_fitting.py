@@ -146,6 +146,7 @@ def test_running_a_failed_machine_needs_its_cost(fit):
         ("A,1,ok,\nA,1,bad,", {}, "lines 2 and 3: machine 'A' has two rows"),
         ("A,1,ok,repair\nA,2,bad,", {}, "line 2.*'repair' is neither keep nor replace"),
         ("A,1,ok,\nB,1,bad,", {}, "no machine was inspected twice"),
+        ("A,1,,\nA,2,,", {}, "no row has a condition"),
         ("A,10,ok,\nA,20,bad,", {}, "option interval"),
         ("A,202401,ok,\nA,202402,bad,", {}, "a month or a week"),
         ("A,01/02/2024,ok,\nA,01/03/2024,bad,", {}, "line 2.*day_first"),
@@ -157,6 +158,11 @@ def test_running_a_failed_machine_needs_its_cost(fit):
 def test_faults_are_refused_with_their_place(fit, rows, options, message):
     with pytest.raises(ValueError, match=r"log\.csv.*" + message):
         fit(HEADER + rows, **options)
+
+
+def test_a_mistyped_condition_does_not_become_a_level(fit):
+    with pytest.raises(ValueError, match="line 2: condition 'Nwe' appears only once"):
+        fit(log_text(simulate(3, 8, 40)).replace("New", "Nwe", 1))
 
 
 def test_irregular_dates_need_an_interval(fit):

@@ -103,11 +103,11 @@ def test_a_cost_that_depends_on_the_next_state_is_averaged(write):
         assert rg.load_model(path).reward([[0], [1]], 0).tolist() == [-25, -7]
 
 
-def test_percentages_without_a_sign_and_a_row_of_totals(write):
-    path = write(HEADER + "a,run,a,75,4\na,run,b,25,4\nb,run,a,100,9\nTotal,,,200,17\n")
+def test_percentages_without_a_sign_and_rows_of_units_and_totals(write):
+    path = write(HEADER + ",,,%,EUR\na,run,a,75,4\na,run,b,25,4\nb,run,a,100,9\nTotal,,,200,17\n")
     with pytest.warns(FileNotice) as notices:
         assert optimum(path) == pytest.approx(-5)
-    assert len(notices) == 2
+    assert len(notices) == 3
 
 
 def test_a_period_column_sets_the_horizon(write):

@@ -101,6 +101,10 @@ def test_npz_files_are_not_trusted(tmp_path):
         with pytest.raises(ValueError, match=message):
             rg.load_model(path)
 
+    path.write_bytes(path.read_bytes()[30:])
+    with pytest.raises(ValueError, match="cannot be read"):
+        rg.load_model(path)
+
     header = io.BytesIO()
     claim = {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
     np.lib.format.write_array_header_1_0(header, claim)

@@ -16,6 +16,7 @@ from replacement_gym.mdp.arrays import Ints
 
 MAX_LEVELS = 50
 MAX_GAP = 60
+_LONG_LOG = 20
 
 
 class Moves(NamedTuple):
@@ -99,6 +100,15 @@ def _order(records: Records, before: Ints) -> list[str]:
         order = np.argsort([np.nanmin(readings(name)) for name in names]).tolist()
         if drift := np.triu(ahead[np.ix_(order, order)]).sum():
             return [names[level] for level in (order if drift > 0 else order[::-1])]
+    # A slip of the pen would fit into the order as a level of its own, perhaps as the best.
+    sightings = np.bincount(records.conditions + 1, minlength=len(names) + 1)[1:]
+    for rare in np.flatnonzero(sightings == 1)[:1].tolist():
+        if sightings.sum() >= _LONG_LOG:
+            raise ValueError(
+                f"{records.place(int((records.conditions == rare).argmax()))}: condition "
+                f"{quoted(names[rare])} appears only once; mend it, or confirm it by listing the "
+                "conditions from best to worst with the option levels"
+            )
     earlier = {level: np.flatnonzero(ahead[:, level] > 0).tolist() for level in range(len(names))}
     try:
         order = list(graphlib.TopologicalSorter(earlier).static_order())

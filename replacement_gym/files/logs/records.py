@@ -77,6 +77,8 @@ def read_records(
             f"{when} {table.cell(when, twice[0])}; give one, with the condition found on arrival"
         )
     names, conditions = _conditions(table, levels)
+    if not names:
+        raise ValueError(f"{table.name}: no row has a condition")
     replaced = _replaced(table, keep, replace)
     rows = np.lexsort((times, machines))
     # An inspection that saw nothing and did nothing is the same as none.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from replacement_gym.files.grids import Grid, open_grids
-from replacement_gym.files.labels import folded, positions, tidy
+from replacement_gym.files.labels import folded, means_total, positions, tidy
 from replacement_gym.files.limits import MAX_MATRIX_SIDE, refuse_past
 from replacement_gym.files.notices import quoted
 from replacement_gym.files.numbers import Cells, is_number, read_numbers
@@ -32,7 +32,7 @@ def read_matrix(path: Path, reading: Reading, probabilities: bool) -> Matrix:
     """Among `probabilities` an empty cell is 0, since the sum of its row checks that."""
     with open_grids(path, reading) as grids:
         name, rows = _only_grid(path, grids)
-    above, beside, body = _take_labels(name, _without_titles(rows))
+    above, beside, body = _take_labels(name, _without_margins(_without_titles(rows)))
     n = len(body)
     cells = [cell if tidy(cell) or not probabilities else "0" for row in body for cell in row.cells]
 
@@ -81,7 +81,7 @@ def _filled_rows(name: str, grid: Grid) -> list[_Row]:
 
 
 def _without_titles(rows: list[_Row]) -> list[_Row]:
-    """Titles have no numbers, and stand above the last such row, or are narrower than the rest."""
+    """The rows from the first with numbers, and the one above it if that is wide enough."""
     first = next((at for at, row in enumerate(rows) if _is_data(row, len(rows[-1].cells))), 0)
     header = [row for row in rows[:first][-1:] if sum(bool(tidy(c)) for c in row.cells) > 1]
     rows = header + rows[first:]
@@ -90,6 +90,23 @@ def _without_titles(rows: list[_Row]) -> list[_Row]:
     width = max(len(row.cells) for row in rows)
     margin = min(next(at for at, cell in enumerate(row.cells) if tidy(cell)) for row in rows)
     return [_Row(line, (cells + [""] * width)[margin:width]) for line, cells in rows]
+
+
+def _without_margins(rows: list[_Row]) -> list[_Row]:
+    """Drop totals and columns of remarks. The first column of words, wherever it is, leads."""
+    if len(rows) > 2 and means_total(rows[-1].cells[0]):
+        rows = rows[:-1]
+    top, width = rows[0].cells, len(rows[0].cells)
+
+    def has_words(at: int) -> bool:
+        below = [row.cells[at] for row in rows[1:]]
+        return not is_number(top[at]) and any(map(tidy, below)) and not any(map(is_number, below))
+
+    words = [at for at in range(width) if has_words(at)]
+    others = [at for at in range(width) if at not in words and not means_total(top[at])]
+    # Labels that are numbers already stand first, so any words are remarks.
+    kept = others if words[:1] != [0] and len(others) >= len(rows) else words[:1] + others
+    return [_Row(line, [cells[at] for at in kept]) for line, cells in rows] if kept else rows
 
 
 def _is_data(row: _Row, width: int) -> bool:
