@@ -1,6 +1,5 @@
 """A TOML file that names a registered family and gives its arguments."""
 
-import inspect
 import pkgutil
 import re
 import tomllib
@@ -41,9 +40,9 @@ def read_family(path: Path, reading: Reading, changes: dict[str, Any]) -> Model:
     try:
         id = checks.choice("id", id.strip(), env_ids())
         # Checked first, since a key such as `family` would choose the code that is run.
-        names = inspect.signature(_family(id).__init__).parameters.keys() - {"self"}
+        names = _family(id).defaults()
         for name in given:
-            checks.choice("argument", name, sorted(names))
+            checks.choice("argument", name, names)
         arguments = {k: reader.read(k, v) for k, v in given.items() if k not in changes}
         if reader.labels and "state_names" in names:
             arguments.setdefault("state_names", reader.labels)
