@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from replacement_gym.baselines.horizons.elimination import eliminate, feasible_decisions
+from replacement_gym.baselines.horizons.forecasts import LaterForecasts
 from replacement_gym.baselines.horizons.outlooks import Outlook, by_discrepancy, by_span, repeats
 from replacement_gym.baselines.horizons.result import ForecastHorizon
 from replacement_gym.envs.registry import get_model
@@ -81,7 +82,7 @@ def _certificate(
     if method != "discrepancy":
         if gamma is not None:
             raise ValueError(f'gamma belongs to method="discrepancy", not {method!r}')
-        return partial(by_span, model)
+        return LaterForecasts(model).outlooks if method == "forecast" else partial(by_span, model)
     if model.discount == 1:
         raise ValueError('method="discrepancy" needs a discount below 1; try method="span"')
     gamma = model.discount if gamma is None else checks.number("gamma", gamma)

@@ -64,7 +64,7 @@ def eliminate(
     contest = Contest(
         decisions, np.full(n, SURVIVED), np.zeros(n), np.zeros(n), *np.full((2, n), first)
     )
-    live = np.arange(n)
+    live: Ints = np.arange(n)
     with Progress("Looking ahead") as progress:
         for outlook in outlooks:
             live = _play_round(contest, live, outlook)

@@ -64,8 +64,13 @@ class ForecastHorizon:
         if self._single:
             found = f"horizon={self.horizon}, action={np.asarray(self.action).tolist()}"
         else:
-            found = f"{len(self.states)} states, horizon up to {self.horizon.max()}"
+            found = f"{len(self.states)} states, horizon up to {self.longest}"
         return f"ForecastHorizon({found}, method={self.method!r})"
+
+    @property
+    def longest(self) -> int:
+        """The horizon that serves every one of `states`."""
+        return int(np.max(self.horizon))
 
     @cached_property
     def tied(self) -> Any:

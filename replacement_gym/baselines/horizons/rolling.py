@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from replacement_gym.baselines.horizons.outlooks import backed_up
 from replacement_gym.baselines.solution import GreedyPolicy
 from replacement_gym.baselines.values import roomy_stages
 from replacement_gym.envs.registry import get_model
@@ -56,9 +57,7 @@ def _planned_values(model: Model, lookahead: int) -> list[Floats]:
             elif model.stationary:
                 values = following[-1]
             else:
-                values = np.zeros(stages[end].size)
-                for stage in stages[end - 1 : period : -1]:
-                    values = stage.backup(values)
+                values = backed_up(stages[period + 1 : end], np.zeros(stages[end].size))
             following.append(values)
             progress.advance()
     return following[::-1]

@@ -2,9 +2,6 @@
 
 from replacement_gym.baselines.sensitivity.basis import optimal_basis
 from replacement_gym.baselines.sensitivity.rows import perturbation_range
+from replacement_gym.baselines.sensitivity.sweep import break_even
 
 __all__ = ["break_even", "optimal_basis", "perturbation_range"]
-
-
-def break_even() -> None:
-    raise NotImplementedError

@@ -109,7 +109,7 @@ class Basis:
         matrix = self.matrix + self._read(change)
         if np.linalg.cond(matrix) * EPSILON * len(matrix) > 1:
             raise ValueError("change makes the basis singular")
-        inverse = np.linalg.inv(matrix)
+        inverse = np.linalg.inv(matrix).astype(np.float64, copy=False)
         x = inverse @ self.totals
         inverse_change = float(np.linalg.norm(inverse - self.inverse, 2))
         return PerturbedBasis(
@@ -124,7 +124,7 @@ class Basis:
         )
 
     def feasible_range(self, change: Any) -> tuple[float, float]:
-        """The eps around 0 for which `B + eps * change` keeps every variable at or above 0."""
+        """The eps around 0 for which `B + eps * change` is regular, with no variable below 0."""
         return feasible_range(self.x, self.inverse @ self._read(change))
 
     def _laid_out(self, flows: Floats) -> Floats:
