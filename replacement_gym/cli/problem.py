@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from replacement_gym.envs.registry import env_ids, get_model
-from replacement_gym.files.loading import load_model
+from replacement_gym.envs.registry import get_model
+from replacement_gym.files.loading import is_model_file, load_model
 from replacement_gym.mdp.model import Model
 
 Problem = Annotated[str, typer.Argument(metavar="ID_OR_FILE", help="An id, or a model file.")]
@@ -32,7 +32,7 @@ def read_model(
 ) -> Model:
     arguments = read_arguments(discount, horizon, settings)
     path = Path(problem)
-    if problem in env_ids() or not (path.suffix or os.path.isfile(path)):
+    if not is_model_file(problem):
         return get_model(problem, **arguments)
     # In a table, 1.0, None and True are labels like any other.
     for name, _, text in (setting.partition("=") for setting in settings or ()):

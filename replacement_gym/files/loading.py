@@ -5,6 +5,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from replacement_gym.envs.registry import env_ids
 from replacement_gym.files.labels import positions
 from replacement_gym.files.models.family import read_family
 from replacement_gym.files.models.npz import read_model_archive
@@ -39,6 +40,11 @@ def load_model(path: str | os.PathLike[str], **arguments: Any) -> Model:
     if isinstance(arguments.get("start"), str | Integral):
         arguments["start"] = _first_state(arguments["start"], listing.state_names)
     return listing.model(source, **arguments)
+
+
+def is_model_file(problem: str) -> bool:
+    """Whether a name stands for a file rather than an id. The file need not exist."""
+    return problem not in env_ids() and bool(Path(problem).suffix or os.path.isfile(problem))
 
 
 def _first_state(start: Any, labels: list[str]) -> int:

@@ -32,10 +32,10 @@ def save_model(problem: Any, path: str | os.PathLike[str]) -> None:
     archive = target.suffix.lower() == ".npz"
     where = f"{target} ({'' if archive else 'npz holds more, and '}TOML holds any family)"
     entries = sum(model.stage(period).kernel_entries for period in range(n_layers(model)))
-    # That is an upper bound, often a loose one; the writers refuse by the true number.
+    # That is an upper bound, often a loose one; the true number is checked while listing.
     most = MAX_BYTES // _BYTES_PER_TRANSITION if archive else MAX_ROWS
     refuse_past(entries, 10 * most, "possible transitions", where)
     require_memory(4 * _BYTES_PER_TRANSITION * entries, f"saving {target}", "try TOML")
-    listing = Listing.of(model)
+    listing = Listing.of(model, most, where)
     check_size(where, n_layers(model), len(listing.state_names), len(listing.action_names))
     (write_model_archive if archive else write_model_table)(target, listing)

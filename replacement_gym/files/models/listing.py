@@ -39,15 +39,18 @@ class Listing:
     discount: float
 
     @classmethod
-    def of(cls, model: Model) -> "Listing":
+    def of(cls, model: Model, most: int, where: object) -> "Listing":
+        """Stops with `TooLargeError` in the period that takes it past `most` transitions."""
         stages = [model.stage(period) for period in range(n_layers(model) + 1)]
         pairs = [stage.pairs for stage in stages[:-1]]
         seen = [stage.states(np.arange(stage.size)) for stage in stages]
         distinct, where = np.unique(np.concatenate(seen), axis=0, return_inverse=True)
         numbers = np.split(where.ravel(), np.cumsum([stage.size for stage in stages[:-1]]))
-        blocks = []
+        blocks, listed = [], 0
         for stage, following in zip(stages[:-1], numbers[1:], strict=True):
             rows = stage.rows(stage.pairs)
+            listed += rows.nnz
+            refuse_past(listed, most, "transitions so far", where)
             shape = rows.shape[0], len(distinct)
             blocks.append(
                 sparse.csr_array((rows.data, following[rows.indices], rows.indptr), shape)
