@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import replacement_gym as rg
+from replacement_gym.files import saving
 from tests.random_models import criteria, random_fleet, random_tabular, reference_fleet, rows, seeds
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -75,6 +76,13 @@ def test_a_model_too_large_to_list_is_refused_but_fits_in_toml(reloaded):
     with pytest.raises(rg.TooLargeError, match="TOML holds any family"):
         reloaded(fleet, ".npz")
     assert reloaded(fleet, ".toml").same_as(fleet)
+
+
+def test_listing_stops_at_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(saving, "MAX_ROWS", 10)
+    with pytest.raises(rg.TooLargeError, match=r"long\.csv .*17 transitions so far"):
+        rg.save_model("SingleMachine-v0", tmp_path / "long.csv")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("name", ["own.csv", "own.npz", "own.toml"])

@@ -44,8 +44,8 @@ class Listing:
         stages = [model.stage(period) for period in range(n_layers(model) + 1)]
         pairs = [stage.pairs for stage in stages[:-1]]
         seen = [stage.states(np.arange(stage.size)) for stage in stages]
-        distinct, where = np.unique(np.concatenate(seen), axis=0, return_inverse=True)
-        numbers = np.split(where.ravel(), np.cumsum([stage.size for stage in stages[:-1]]))
+        distinct, places = np.unique(np.concatenate(seen), axis=0, return_inverse=True)
+        numbers = np.split(places.ravel(), np.cumsum([stage.size for stage in stages[:-1]]))
         blocks, listed = [], 0
         for stage, following in zip(stages[:-1], numbers[1:], strict=True):
             rows = stage.rows(stage.pairs)
