@@ -11,7 +11,7 @@ import numpy as np
 from replacement_gym.baselines.evaluation import Evaluation
 from replacement_gym.envs.registry import get_model
 from replacement_gym.mdp import checks
-from replacement_gym.mdp.arrays import Bools, Ints
+from replacement_gym.mdp.arrays import Ints
 from replacement_gym.mdp.limits import TooLargeError, count
 from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.policy import Policy, as_policy
@@ -95,7 +95,7 @@ def threshold_lines(
         grid = np.empty((len(batch), n, len(sizes)), dtype=np.int64)
         grid[..., columns] = np.array(batch)[:, None]
         grid[..., model.fields.index(along)] = np.arange(n)
-        inside = possible(model, grid.reshape(-1, len(sizes))).reshape(-1, n)
+        inside = model.possible(grid.reshape(-1, len(sizes))).reshape(-1, n)
         if not inside.any():
             continue
         actions = np.zeros((*inside.shape, *model.actions.shape), dtype=np.int64)
@@ -124,20 +124,7 @@ def decision_sizes(model: Model) -> dict[str, int]:
 
 
 def wear_field(model: Model) -> str:
-    return getattr(model, "policy_axes", model.fields)[0]
-
-
-def possible(model: Model, states: Ints) -> Bools:
-    """Which observations can occur. A family that does not say is asked by halves."""
-    if hasattr(model, "possible"):
-        return model.possible(states)
-    try:
-        model.check_states(states)
-    except ValueError:
-        if len(states) == 1:
-            return np.zeros(1, dtype=bool)
-        return np.concatenate([possible(model, half) for half in np.array_split(states, 2)])
-    return np.ones(len(states), dtype=bool)
+    return (model.policy_axes or model.fields)[0]
 
 
 def _runs(values: Ints, actions: Ints) -> tuple[tuple[int, ...], tuple[Any, ...]]:

@@ -103,7 +103,8 @@ class ReplacementEnv(gym.Env[Ints, Any]):
 
     def _mask(self) -> Any:
         mask = self.model.stepper.mask(self._state).copy()
-        return mask if mask.ndim == 1 else tuple(mask)
+        # Iterating over an array costs twice what indexing it does.
+        return mask if mask.ndim == 1 else tuple(map(mask.__getitem__, range(len(mask))))
 
     def _read_action(self, action: Any) -> Any:
         """Plain integers. The usual forms are recognised without NumPy's overhead."""

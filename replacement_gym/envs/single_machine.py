@@ -1,5 +1,6 @@
 """One machine that is kept or replaced: the two textbook examples."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class SingleMachine(_KeepOrReplace):
         horizon: The number of periods, or `None` for no end.
         discount: The weight of the next period. 1 with no horizon means the long-run average.
         start: The first level, or a distribution over levels.
+        state_names: What to call the levels.
     """
 
     def __init__(
@@ -63,6 +65,7 @@ class SingleMachine(_KeepOrReplace):
         horizon: int | None = None,
         discount: float = 1.0,
         start: Any = 0,
+        state_names: Sequence[str] | None = None,
     ) -> None:
         wear = _square_wear(wear)
         n = len(wear)
@@ -82,7 +85,7 @@ class SingleMachine(_KeepOrReplace):
             horizon=horizon,
             discount=discount,
             start=start,
-            state_names=["new", *worn, "failed"],
+            state_names=["new", *worn, "failed"] if state_names is None else state_names,
         )
 
 
@@ -101,6 +104,7 @@ class SingleMachineYield(_KeepOrReplace):
         horizon: The number of periods, or `None` for no end.
         discount: The weight of the next period. 1 with no horizon means the long-run average.
         start: The first level, or a distribution over levels.
+        state_names: What to call the levels.
     """
 
     def __init__(
@@ -113,12 +117,14 @@ class SingleMachineYield(_KeepOrReplace):
         horizon: int | None = None,
         discount: float = 1.0,
         start: Any = 0,
+        state_names: Sequence[str] | None = None,
     ) -> None:
         wear = _square_wear(wear)
         n = len(wear)
         revenue = checks.numbers("revenue", revenue, (n,))
         price = checks.numbers("replacement_cost", replacement_cost, (), (n,))
         yields = ["low", "medium", "high"] if n == 3 else [f"level {i}" for i in range(n)]
+        names = [f"{name} yield" for name in yields]
         super().__init__(
             wear,
             checks.distributions("replacement_wear", replacement_wear, (n,), (n, n)),
@@ -126,7 +132,7 @@ class SingleMachineYield(_KeepOrReplace):
             horizon=horizon,
             discount=discount,
             start=start,
-            state_names=[f"{name} yield" for name in yields],
+            state_names=names if state_names is None else state_names,
         )
 
     def wear_levels(self, states: Ints) -> Ints:

@@ -82,20 +82,22 @@ class ReplacementVectorEnv(VectorEnv):
     def step(self, actions: Any) -> tuple[Ints, Floats, Bools, Bools, dict[str, Any]]:
         model, restarting = self.model, self._ended
         requests = model.actions.read(actions, self.num_envs)
-        some_restart = restarting.any()
-        if some_restart:
+        n_restarting = np.count_nonzero(restarting)
+        if n_restarting:
             if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded("an episode has ended: reset it with reset_mask")
             self._restart(restarting)
-        # A restarting episode spends this step on its reset: its move is made and thrown away.
-        following, rewards, taken = model.step(self.states, requests, self.np_random)
+        following, rewards, taken = self.states, np.zeros(self.num_envs), requests
+        if n_restarting < self.num_envs:
+            following, rewards, taken = model.step(self.states, requests, self.np_random)
+            self._steps += 1
         infeasible = np.zeros(self.num_envs, dtype=bool)
         if taken is not requests:
             infeasible = (taken != requests).reshape(self.num_envs, -1).any(axis=1) & ~restarting
-        self._steps += ~restarting
-        if some_restart:
-            np.copyto(following, self.states, where=restarting[:, None])
-            rewards[restarting] = 0
+        if 0 < n_restarting < self.num_envs:
+            # A restarting episode spends this step on its reset, so its move is thrown away.
+            rows = np.flatnonzero(restarting)
+            following[rows], rewards[rows], self._steps[rows] = self.states[rows], 0, 0
         self._states = following
 
         terminated = following[:, -1] == (model.horizon or -1)

@@ -18,7 +18,7 @@ class Immutable:
     _given: dict[str, Any]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        names = _defaults(cls.__init__)
+        names = cls.defaults()
         for name in kwargs:
             if name not in names:
                 checks.choice("argument", name, names)
@@ -39,10 +39,22 @@ class Immutable:
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(type(self), **self._given), ()
 
+    @classmethod
+    def defaults(cls) -> Mapping[str, Any]:
+        """Each argument with its default, which is `inspect.Parameter.empty` if it has none."""
+        return _defaults(tuple(vars(c)["__init__"] for c in cls.__mro__ if "__init__" in vars(c)))
+
     @property
     def arguments(self) -> dict[str, Any]:
         """A copy of every argument, defaults included."""
-        return copy.deepcopy({**_defaults(type(self).__init__), **self._given})
+        optional = {k: v for k, v in self.defaults().items() if v is not inspect.Parameter.empty}
+        return copy.deepcopy(optional | self._given)
+
+    @property
+    def changed_arguments(self) -> dict[str, Any]:
+        """Those that differ from their defaults, which a later release's new arguments do not."""
+        defaults = self.defaults()
+        return copy.deepcopy({k: v for k, v in self._given.items() if not _equal(v, defaults[k])})
 
     def with_arguments(self, **changes: Any) -> Self:
         """The same model with some arguments changed."""
@@ -60,6 +72,8 @@ def _equal(left: Any, right: Any) -> bool:
         return left.keys() == right.keys() and all(_equal(left[k], right[k]) for k in left)
     if sparse.issparse(left) and sparse.issparse(right):
         return left.shape == right.shape and not (left != right).nnz
+    if sparse.issparse(left) or sparse.issparse(right):
+        return False
     if isinstance(left, np.ndarray) and isinstance(right, np.ndarray) and left.dtype != object:
         return np.array_equal(left, right, equal_nan=left.dtype.kind == right.dtype.kind == "f")
     sequences = list | tuple | np.ndarray
@@ -71,6 +85,15 @@ def _equal(left: Any, right: Any) -> bool:
 
 
 @functools.cache
-def _defaults(constructor: Callable[..., None]) -> Mapping[str, Any]:
-    parameters = list(inspect.signature(constructor).parameters.values())[1:]
-    return {parameter.name: parameter.default for parameter in parameters}
+def _defaults(constructors: tuple[Callable[..., None], ...]) -> Mapping[str, Any]:
+    """A constructor that takes `**arguments` takes the keyword arguments of its parent's too."""
+    defaults: dict[str, Any] = {}
+    for depth, constructor in enumerate(constructors):
+        _, *parameters = inspect.signature(constructor).parameters.values()
+        for parameter in parameters:
+            inherited = parameter.kind == parameter.KEYWORD_ONLY
+            if inherited or (depth == 0 and parameter.kind == parameter.POSITIONAL_OR_KEYWORD):
+                defaults.setdefault(parameter.name, parameter.default)
+        if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters):
+            break
+    return defaults

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from replacement_gym.mdp.arrays import Bools, Ints
 from replacement_gym.mdp.model import Model
 
@@ -19,3 +21,11 @@ class Machines(Model, ABC):
     @abstractmethod
     def replacing(self, chosen: Bools) -> Ints:
         """The actions that replace the chosen machines `[batch, machine]` and do nothing else."""
+
+    def replaced(self, actions: Ints) -> Bools:
+        """Which machines each action replaces, `[batch, machine]`."""
+        return (actions == self.replacing(np.ones((1, 1), dtype=bool)))[:, None]
+
+    def alone(self, machine: int, setup_share: float) -> Model:
+        """One machine as a model of its own, bearing that share of any setup cost."""
+        return self

@@ -39,6 +39,9 @@ class Model(Immutable, ABC):
     stationary: bool = False
     """Set by a family whose rewards and kernel ignore the period, so periods share their work."""
 
+    policy_axes: tuple[str, ...] = ()
+    """The entries along which policies are read and drawn, wear first; by default the first two."""
+
     def __init__(
         self,
         *,
@@ -115,9 +118,14 @@ class Model(Immutable, ABC):
         """The step of a single environment. A family with many states returns its own."""
         return Stepper(self)
 
+    def possible(self, states: Ints) -> Bools:
+        """Which observations of the space can occur at all."""
+        return np.ones(len(states), dtype=bool)
+
     def check_states(self, states: Ints) -> None:
-        """Raise `ValueError` for observations that lie in the space but cannot occur."""
-        return
+        """Raise `ValueError` for an observation that is not `possible`."""
+        for state in states[~self.possible(states)][:1].tolist():
+            raise ValueError(f"observation {state} cannot occur")
 
     def estimated(self, states: Ints, actions: Ints, next_states: Ints) -> "Model":
         """This model's costs and rules, with every probability estimated from steps alone."""
@@ -136,6 +144,11 @@ class Model(Immutable, ABC):
     def describe_action(self, action: Any) -> str:
         """An action in words."""
         return self.action_names[action] if self.action_names else f"action {action}"
+
+    @property
+    def policy_panels(self) -> list[dict[str, int]]:
+        """The values at which a policy map holds other entries, if the family has a preference."""
+        return []
 
     # For users.
 
@@ -200,7 +213,12 @@ class Model(Immutable, ABC):
         if self.horizon is None:
             return np.ascontiguousarray(states, dtype=np.int64)
         observations = np.empty((len(states), len(self.fields)), dtype=np.int64)
-        observations.T[:-1] = states.T
+        if len(states) > 16 * states.shape[1]:
+            # NumPy copies a few long columns much faster than many short rows.
+            for entry, column in enumerate(states.T):
+                observations[:, entry] = column
+        else:
+            observations[:, :-1] = states
         observations[:, -1] = period
         return observations
 

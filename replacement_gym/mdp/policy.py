@@ -25,6 +25,7 @@ class Policy(ABC):
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self.parameters: dict[str, Any] = {}
 
     @abstractmethod
     def act(self, states: Ints) -> Ints:
@@ -104,7 +105,9 @@ class FunctionPolicy(Policy):
         """Checked actions as integers, or a float64 score for each action."""
         answer, actions, n = as_array(self.function(states.copy())), self.model.actions, len(states)
         if answer.dtype.kind == "f" and answer.shape == (n, actions.count):
-            return checks.numbers("the policy's probabilities", np.maximum(answer, -1e300))
+            # Masked scores are often minus infinity.
+            scores = np.maximum(answer, -1e300, dtype=np.float64)
+            return checks.numbers("the policy's probabilities", scores)
         if n > 1 and answer.shape == actions.shape and answer.shape != (n,):
             raise ValueError(
                 f"the policy gave one action for a batch of {n} observations; it must take "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replacement_gym.baselines.thresholds import decision_sizes, possible
+from replacement_gym.baselines.thresholds import decision_sizes
 from replacement_gym.mdp.arrays import Bools, Ints
 from replacement_gym.mdp.machines import Machines
 from replacement_gym.mdp.model import Model
@@ -44,11 +44,11 @@ def sheets(model: Model) -> list[Sheet]:
     if isinstance(model, Machines) and is_counted(model):
         levels = _spread(model.n_levels - 2, _MOST_PANELS) + 1
         return [_counted_sheet(model, level) for level in levels.tolist() or [0]]
-    names = getattr(model, "policy_axes", model.fields[:2])
+    names = model.policy_axes or model.fields[:2]
     panels: list[dict[str, int]] = [{}]
     if model.horizon is not None and "period" not in names:
         panels = [{"period": period} for period in _spread(model.horizon, 2).tolist()]
-    return [_entry_sheet(model, names, held) for held in getattr(model, "policy_panels", panels)]
+    return [_entry_sheet(model, names, held) for held in model.policy_panels or panels]
 
 
 def _entry_sheet(model: Model, names: Sequence[str], held: dict[str, int]) -> Sheet:
@@ -59,7 +59,7 @@ def _entry_sheet(model: Model, names: Sequence[str], held: dict[str, int]) -> Sh
     first = dict(zip(model.fields, first_observations(model)[0].tolist(), strict=True)) | held
     entries = first | dict(zip(names, (across.values, up.values[:, None]), strict=False))
     grid = np.stack(np.broadcast_arrays(*entries.values(), up.values[:, None])[:-1], axis=-1)
-    inside = possible(model, grid.reshape(-1, len(sizes))).reshape(grid.shape[:2])
+    inside = model.possible(grid.reshape(-1, len(sizes))).reshape(grid.shape[:2])
     title = ", ".join(f"{name} {value}" for name, value in first.items() if name not in names)
     return Sheet(title, across, up, inside, grid[inside])
 

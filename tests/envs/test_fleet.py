@@ -7,8 +7,10 @@ import pytest
 from hypothesis import given
 
 import replacement_gym as rg
-from replacement_gym.envs.fleet import passes
+from replacement_gym.envs.fleet import expectations, passes
 from replacement_gym.envs.fleet.counts import CountStage
+from replacement_gym.envs.fleet.stepper import FleetStepper
+from replacement_gym.mdp.stepper import Stepper
 from tests import brute_force
 from tests.random_models import (
     DISCOUNTED,
@@ -82,12 +84,13 @@ def test_backup_matches_the_kernel(seed):
 
 
 @given(seeds)
-def test_blocked_passes_match_whole_ones(seed):
-    fleet = random_fleet(seed, renewal="immediate", **DISCOUNTED)
+def test_blocks_give_what_whole_arrays_do(seed):
+    fleet = random_fleet(seed, **DISCOUNTED)
     values = 10 * np.random.default_rng(seed).normal(size=fleet.stage().size)
     whole = fleet.stage().backup(values)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(passes, "_BLOCK", 8)
+        patch.setattr(passes, "_BLOCK", int(np.random.default_rng(seed).choice([4, 32])))
+        patch.setattr(expectations, "_CACHED", 2)
         np.testing.assert_allclose(fleet.stage().backup(values), whole, atol=1e-12)
 
 
@@ -169,6 +172,27 @@ def test_the_papers_examples(id, arguments, costs):
     assert (solution.action(states) == (states[:, :2] == 2)).all()
 
 
+@pytest.mark.parametrize("block", [4, 256, 1 << 16])
+@pytest.mark.parametrize("crew", range(8))
+def test_passes_try_every_set_the_crew_allows(crew, block, monkeypatch):
+    monkeypatch.setattr(passes, "_BLOCK", block)
+    rng, shape = np.random.default_rng(crew), (3,) * 7
+    worth, prices = rng.normal(size=shape), rng.random(7) / 5
+    best = worth.copy()
+    for chosen in itertools.product([False, True], repeat=7):
+        if 0 < sum(chosen) <= crew:
+            renewed = worth[tuple(slice(1 if replace else 3) for replace in chosen)]
+            best = np.maximum(best, renewed - prices @ chosen - 0.3)
+    found = passes.best_immediate(worth.ravel(), prices.tolist(), 0.3, 3, crew)
+    np.testing.assert_allclose(found, best.ravel(), atol=1e-14)
+
+
+def test_a_huge_penalty_does_not_blur_close_decisions():
+    """Replacing at level 1 saves a millionth."""
+    fleet = reference_fleet(3, operating_cost=[0, 5 + 1e-6, 9, 1e15], setup_cost=0, horizon=1)
+    assert rg.solve(fleet).action([1, 0, 3, 0]).tolist() == [1, 0, 1]
+
+
 def test_an_excess_request_serves_the_worst_then_the_first():
     fleet = rg.get_model("MultiMachineParallel-v0", n_machines=4, crew=2, horizon=None)
     taken = fleet.carried_out(np.array([[1, 1, 2, 1]]), np.array([[0, 1, 1, 1]]))
@@ -201,6 +225,26 @@ def test_an_excess_request_serves_the_worst_then_the_first():
 def test_bad_arguments_are_named(arguments, words):
     with pytest.raises(ValueError, match=words):
         rg.get_model("MultiMachineParallel-v0", **arguments)
+
+
+@given(seeds)
+def test_both_steppers_agree_with_the_batch(seed):
+    """With certain wear there is one right answer."""
+    _, arguments = fleet_arguments(seed)
+    by_machine = {"joint_wear": None} if "joint_wear" in arguments else {}
+    certain = np.eye(arguments["wear"].shape[-1])[arguments["wear"].argmax(axis=-1)]
+    fleet = random_fleet(seed, wear=certain, **by_machine)
+    rng = np.random.default_rng(seed)
+    states = fleet.observe(rng.integers(fleet.n_levels, size=(20, fleet.n_machines)), 1)
+    actions = fleet.replacing(rng.random((20, fleet.n_machines)) < 0.5)
+    for stepper in (Stepper(fleet), FleetStepper(fleet, fleet.wear)):
+        for state, action, *wanted in zip(
+            states, actions, *fleet.step(states, actions, rng), strict=True
+        ):
+            request = tuple(action.tolist()) if action.ndim else int(action)
+            got = stepper.step(tuple(state.tolist()), request, rng)
+            for one, other in zip(got, wanted, strict=True):
+                np.testing.assert_allclose(one, other, atol=1e-12)
 
 
 @given(seeds)

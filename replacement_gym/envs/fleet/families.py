@@ -28,28 +28,10 @@ PRINTED_SERIES_WEAR = (
 class ParallelFleet(Fleet):
     """Machines that wear independently, tied together by setup, crew and downtime.
 
-    Observation: the level of each machine, from 0 (new) to the last (failed).
-    Actions: for each machine, 0 keep or 1 replace. A request beyond the crew is cut down to
-    the worst levels, then to the lowest index.
-    Reward: minus the replacement, setup, operating and downtime costs, the last two taken with
-    replaced machines at level 0.
-
     Args:
         n_machines: How many machines (n).
         wear: `[level, next]`, or `[machine, level, next]` for unlike machines (P0).
-        operating_cost: For each level, or for each machine and level (g).
-        replacement_cost: One number, or one for each machine (R).
-        setup_cost: Paid once in any period with a replacement.
-        crew: The most replacements in a period, or `None` for no limit.
-        min_working: With fewer machines unfailed than this, the fleet is down.
-        downtime_cost: The cost of a period in which it is down.
-        renewal: `"next_period"`: a replaced machine starts the next period at level 0.
-            `"immediate"`: it wears from level 0 in this period.
-        start: A distribution over levels, from which each machine starts independently, or
-            one for each machine. By default all are new.
-        joint_actions: Use one `Discrete` action, with machine 0 as its highest bit.
-        horizon: The number of periods (N), or `None` for no end.
-        discount: The weight of the next period (alpha). 1 with no horizon means the average.
+        **fleet: The arguments of `Fleet`.
     """
 
     def __init__(
@@ -57,46 +39,23 @@ class ParallelFleet(Fleet):
         *,
         n_machines: int = 2,
         wear: Any = ((0.4, 0.3, 0.3), (0, 0.3, 0.7), (0, 0, 1)),
-        operating_cost: Any = (2, 3, 7),
-        replacement_cost: Any = 4,
-        setup_cost: float = 0,
-        crew: int | None = None,
-        min_working: int = 1,
-        downtime_cost: float = 0,
-        renewal: str = "next_period",
-        start: Any = None,
-        joint_actions: bool = False,
-        horizon: int | None = 5,
-        discount: float = 0.2,
+        **fleet: Any,
     ) -> None:
-        super().__init__(
-            _machine_wear(wear, _read_n_machines(n_machines), None),
-            operating_cost=operating_cost,
-            replacement_cost=replacement_cost,
-            setup_cost=setup_cost,
-            crew=crew,
-            min_working=min_working,
-            downtime_cost=downtime_cost,
-            renewal=renewal,
-            start=start,
-            joint_actions=joint_actions,
-            horizon=horizon,
-            discount=discount,
-        )
+        super().__init__(_machine_wear(wear, _read_n_machines(n_machines), None), **fleet)
 
 
 class SeriesFleet(Fleet):
     """Machines in a line, each wearing faster when it sees a worn one.
 
-    Observation, actions, reward and the arguments not listed here are `ParallelFleet`'s.
-
     Args:
+        n_machines: How many machines (n).
         wear: `[level seen, level, next]`, with a leading machine axis for unlike machines.
-        min_working: By default every machine must work.
         coupling: A machine sees the worst level among the `"others"`, or among those
             `"upstream"` of it; level 0 if there are none.
         joint_wear: A matrix over the levels of all machines (machine 0 varies slowest), in
             place of `wear` and `coupling`. See `PRINTED_SERIES_WEAR`.
+        min_working: By default every machine must work.
+        **fleet: The other arguments of `Fleet`.
     """
 
     def __init__(
@@ -106,34 +65,13 @@ class SeriesFleet(Fleet):
         wear: Any = (_CALM, _CALM, _STRAINED),
         coupling: str = "others",
         joint_wear: Any = None,
-        operating_cost: Any = (2, 3, 7),
-        replacement_cost: Any = 4,
-        setup_cost: float = 0,
-        crew: int | None = None,
         min_working: int | None = None,
-        downtime_cost: float = 0,
-        renewal: str = "next_period",
-        start: Any = None,
-        joint_actions: bool = False,
-        horizon: int | None = 5,
-        discount: float = 0.2,
+        **fleet: Any,
     ) -> None:
         n = _read_n_machines(n_machines)
         coupling = checks.choice("coupling", coupling, ("others", "upstream"))
-        super().__init__(
-            _machine_wear(wear, n, coupling) if joint_wear is None else _joint_wear(joint_wear, n),
-            operating_cost=operating_cost,
-            replacement_cost=replacement_cost,
-            setup_cost=setup_cost,
-            crew=crew,
-            min_working=n if min_working is None else min_working,
-            downtime_cost=downtime_cost,
-            renewal=renewal,
-            start=start,
-            joint_actions=joint_actions,
-            horizon=horizon,
-            discount=discount,
-        )
+        law = _machine_wear(wear, n, coupling) if joint_wear is None else _joint_wear(joint_wear, n)
+        super().__init__(law, min_working=n if min_working is None else min_working, **fleet)
 
 
 def _read_n_machines(n_machines: Any) -> int:

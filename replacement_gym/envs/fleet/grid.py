@@ -4,8 +4,9 @@ An afterstate is the levels with replaced machines at 0. Under next-period renew
 machines do not wear, so each axis has one more entry to tell them from kept new ones.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -46,25 +47,38 @@ class GridStage(Stage):
         return self._expectation.advance(mass)
 
     def best_values(self, continuation: Floats) -> Floats:
-        return self._best(continuation + self._running)
+        return self._best(continuation + self._running, self._prices, self._fleet.setup_cost)
 
     def backup(self, values: Floats) -> Floats:
         worth = self.continuation(values)
         worth += self._running
-        return self._best(worth)
+        return self._best(worth, self._prices, self._fleet.setup_cost)
 
     def best_choices(self, continuation: Floats) -> Ints:
-        fleet, kept = self._fleet, continuation + self._running
-        sets = np.zeros(len(kept), dtype=np.min_scalar_type(2**fleet.n_machines - 1))
-        if not fleet.immediate:
-            return passes.fold_tracked_renewals(kept, sets, fleet.n_machines, fleet.n_levels)
-        best = kept.copy(), sets
-        limited = fleet.crew < fleet.n_machines
-        for _ in range(fleet.crew if limited else 1):
-            source = (best[0].copy(), sets.copy()) if limited else best
-            passes.offer_tracked_renewals(source, best, self._prices, fleet.n_levels)
-        sets[best[0] - fleet.setup_cost <= kept] = 0
-        return sets
+        """The same passes on integers, whose low bits record the machines replaced.
+
+        The other bits resolve the range of the values to one part in 2^(60 - n).
+        """
+        fleet, worth = self._fleet, continuation + self._running
+        n, sets = fleet.n_machines, 2**fleet.n_machines - 1
+        # No best decision ends below the floor or pays more than the span, so neither matters.
+        floor = self._best(worth, self._prices, fleet.setup_cost).min()
+        span = 2 * (worth.max() - floor) or 1.0
+        scale = 2.0 ** (60 - n) / span
+
+        def coded(amount: float) -> int:
+            return round(min(amount, span) * scale) << n
+
+        worth -= floor
+        np.maximum(worth, -span, out=worth)
+        worth *= scale
+        codes = np.rint(worth, out=worth).astype(np.int64)
+        del worth
+        codes <<= n
+        codes |= sets
+        prices = [coded(price) + (1 << (n - 1 - i)) for i, price in enumerate(self._prices)]
+        best = self._best(codes, prices, coded(fleet.setup_cost))
+        return ~best.astype(np.min_scalar_type(sets)) & sets
 
     @property
     def row_length(self) -> int:
@@ -78,18 +92,11 @@ class GridStage(Stage):
     def kernel_entries(self) -> int:
         return self._fleet.wear.entries(self._fleet.crew, self._fleet.immediate)
 
-    def _best(self, kept: Floats) -> Floats:
+    def _best(self, worth: np.ndarray, prices: Sequence[Any], setup: Any) -> np.ndarray:
         fleet = self._fleet
-        if not fleet.immediate:
-            return passes.fold_renewals(kept, fleet.n_machines, fleet.n_levels)
-        # Setup is charged on every set, the empty one too; keeping all then competes without it.
-        best = kept - fleet.setup_cost
-        if fleet.crew == fleet.n_machines:
-            passes.offer_renewals(best, best, self._prices, fleet.n_levels)
-        else:
-            for _ in range(fleet.crew):
-                passes.offer_renewals(best.copy(), best, self._prices, fleet.n_levels)
-        return np.maximum(best, kept, out=best)
+        if fleet.immediate:
+            return passes.best_immediate(worth, prices, setup, fleet.n_levels, fleet.crew)
+        return passes.best_next_period(worth, prices, fleet.n_levels)
 
     @cached_property
     def _expectation(self) -> Expectation:
@@ -97,11 +104,11 @@ class GridStage(Stage):
 
     @cached_property
     def _running(self) -> Floats:
-        """The part of the reward that the afterstate settles: under next-period renewal, all."""
+        """The part of the reward that the afterstate settles, replacement prices aside."""
         fleet = self._fleet
         costs = fleet.operating_cost
         if not fleet.immediate:
-            costs = np.column_stack([costs, costs[:, 0] + fleet.replacement_cost])
+            costs = np.column_stack([costs, costs[:, 0]])
         rewards = _over_grid(np.add, -costs)
         if fleet.downtime_cost:
             working = fleet.n_machines - self._number_at(fleet.n_levels - 1)

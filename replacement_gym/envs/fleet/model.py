@@ -23,12 +23,34 @@ MAX_MACHINES = 10_000
 MAX_JOINT_MACHINES = 16
 # Up to this many states, the plain grid is solved sooner than counts are set up.
 _POOL_ABOVE_STATES = 20_000
+# Up to this many rows of the kernel, remembering them beats working out each step.
+_REMEMBER_ROWS = 256
 
 
 class Fleet(Machines):
-    """Machines that wear by level. `ParallelFleet` documents the arguments.
+    """Machines that wear by level, and that are each kept or replaced in every period.
 
-    Batches are worked on as `[machine, batch]`, along which NumPy is several times faster.
+    Observation: the level of each machine, from 0 (new) to the last (failed).
+    Actions: for each machine, 0 keep or 1 replace. A request beyond the crew is cut down to
+    the worst levels, then to the lowest index.
+    Reward: minus the replacement, setup, operating and downtime costs, the last two taken with
+    replaced machines at level 0.
+
+    Args:
+        wear: The law of wear, which `ParallelFleet` and `SeriesFleet` build.
+        operating_cost: For each level, or for each machine and level (g).
+        replacement_cost: One number, or one for each machine (R).
+        setup_cost: Paid once in any period with a replacement.
+        crew: The most replacements in a period, or `None` for no limit.
+        min_working: With fewer machines unfailed than this, the fleet is down.
+        downtime_cost: The cost of a period in which it is down.
+        renewal: `"next_period"`: a replaced machine starts the next period at level 0.
+            `"immediate"`: it wears from level 0 in this period.
+        start: A distribution over levels, from which each machine starts independently, or
+            one for each machine. By default all are new.
+        joint_actions: Use one `Discrete` action, with machine 0 as its highest bit.
+        horizon: The number of periods (N), or `None` for no end.
+        discount: The weight of the next period (alpha). 1 with no horizon means the average.
     """
 
     stationary = True
@@ -37,17 +59,17 @@ class Fleet(Machines):
         self,
         wear: MachineWear | JointWear,
         *,
-        operating_cost: Any,
-        replacement_cost: Any,
-        setup_cost: float,
-        crew: int | None,
-        min_working: int,
-        downtime_cost: float,
-        renewal: str,
-        start: Any,
-        joint_actions: bool,
-        horizon: int | None,
-        discount: float,
+        operating_cost: Any = (2, 3, 7),
+        replacement_cost: Any = 4,
+        setup_cost: float = 0,
+        crew: int | None = None,
+        min_working: int = 1,
+        downtime_cost: float = 0,
+        renewal: str = "next_period",
+        start: Any = None,
+        joint_actions: bool = False,
+        horizon: int | None = 5,
+        discount: float = 0.2,
     ) -> None:
         n, d = wear.n_machines, wear.n_levels
         self.joint_actions = checks.flag("joint_actions", joint_actions)
@@ -99,7 +121,9 @@ class Fleet(Machines):
         return observations, self._rewards(levels, replaced), actions
 
     def feasible(self, states: Ints) -> Bools:
-        return self._mask[None].repeat(len(states), axis=0)
+        # Repeating bytes is several times quicker than NumPy's repeat of a small array.
+        copies = bytearray(self._mask.tobytes()) * len(states)
+        return np.frombuffer(copies, dtype=bool).reshape(-1, *self._mask.shape)
 
     def carried_out(self, states: Ints, actions: Ints) -> Ints:
         """A crew that is asked for too much serves the worst levels, then the lowest index."""
@@ -116,7 +140,6 @@ class Fleet(Machines):
         return self.replacing(asked)
 
     def replaced(self, actions: Ints) -> Bools:
-        """Which machines each action replaces, `[batch, machine]`."""
         return (self.replacement_sets.at(actions) if self.joint_actions else actions).astype(bool)
 
     def replacing(self, chosen: Bools) -> Ints:
@@ -152,8 +175,10 @@ class Fleet(Machines):
         return self.stage()
 
     def make_stepper(self) -> Stepper:
-        wear = self.wear
-        return FleetStepper(self, wear) if isinstance(wear, MachineWear) else Stepper(self)
+        few_rows = self.stage().size * self.actions.count * (self.horizon or 1) <= _REMEMBER_ROWS
+        if few_rows or isinstance(self.wear, JointWear):
+            return Stepper(self)
+        return FleetStepper(self, self.wear)
 
     def reward_range(self) -> tuple[float, float]:
         kept = self.operating_cost.max(axis=1)
@@ -167,6 +192,18 @@ class Fleet(Machines):
         reached = self.wear_levels(next_states).T
         estimate = self.wear.estimated(levels, self._waiting(replaced), reached)
         return self.with_arguments(**estimate)
+
+    def alone(self, machine: int, setup_share: float) -> "Fleet":
+        vital = self.min_working == self.n_machines
+        return self.with_arguments(
+            **self.wear.alone(machine),
+            n_machines=1,
+            operating_cost=self.operating_cost[machine],
+            replacement_cost=self.replacement_cost[machine],
+            setup_cost=setup_share * self.setup_cost,
+            min_working=int(vital),
+            start=None,
+        )
 
     def describe_state(self, observation: Sequence[int]) -> str:
         levels = list(observation[: self.n_machines])
@@ -198,7 +235,10 @@ class Fleet(Machines):
         return np.tile([True, self.crew > 0], (self.n_machines, 1))
 
     def _renew(self, states: Ints, actions: Ints) -> tuple[Ints, Bools]:
-        """The levels with replaced machines at 0, and which those are: `[machine, batch]`."""
+        """The levels with replaced machines at 0, and which those are.
+
+        Both are `[machine, batch]`, along which NumPy is several times faster.
+        """
         replaced = np.ascontiguousarray(self.replaced(actions).T)
         return np.multiply(self.wear_levels(states).T, ~replaced, order="C"), replaced
 

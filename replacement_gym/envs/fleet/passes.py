@@ -1,72 +1,110 @@
 """The best of 2^n replacement sets, in one pass over the grid for each machine.
 
-`worth` holds, for each afterstate, the reward of running there plus its continuation. `sets`,
-where given, follows along with the machines replaced, machine 0 as the highest bit.
+`worth` holds, for each afterstate, the reward of running there plus its continuation. It may
+be of floats or of integers, with `prices` and `setup` to match.
 """
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
-from replacement_gym.mdp.arrays import Floats, Ints
+import numpy as np
 
 # A block this long stays in the processor's cache for all the passes over its own axes.
 _BLOCK = 1 << 16
 # NumPy is slow along a run shorter than this, and quicker striding across such runs.
 _SHORT_RUN = 8
+# With its default, NumPy copies runs of a few hundred entries into a buffer, which doubles a pass.
+_BUFFER = 256
 
 
-def offer_renewals(source: Floats, target: Floats, prices: list[float], n_levels: int) -> None:
-    """Raise `target` wherever renewing one more machine, on top of `source`, is worth more.
-
-    With `source is target`, renewals build on one another, which tries every set.
-    """
-    run = len(target) // n_levels
-    if len(target) > _BLOCK and prices:
-        sources, targets = source.reshape(n_levels, run), target.reshape(n_levels, run)
-        for first in range(0, run, _BLOCK // 4):
-            part = slice(first, first + _BLOCK // 4)
-            worn = targets[1:, part]
-            np.maximum(worn, sources[0, part] - prices[0], out=worn)
-        for level in range(n_levels):
-            offer_renewals(sources[level], targets[level], prices[1:], n_levels)
-        return
-    for price in prices:
-        renewed = source.reshape(-1, n_levels, run)[:, :1] - price
-        worn = target.reshape(-1, n_levels, run)[:, 1:]
-        if run < _SHORT_RUN:
-            np.maximum(worn.T, renewed.T, out=worn.T, order="C")
-        else:
-            np.maximum(worn, renewed, out=worn)
-        run //= n_levels
+def best_immediate(
+    worth: np.ndarray, prices: Sequence[Any], setup: Any, n_levels: int, crew: int
+) -> np.ndarray:
+    """The best worth of each state, where a replaced machine goes to its axis's first entry."""
+    # Setup is charged on every set, the empty one too; keeping all then competes without it.
+    best = worth - setup
+    with np.errstate():
+        np.setbufsize(_BUFFER)
+        if crew >= len(prices):
+            _any_number(best, prices, n_levels)
+        elif crew:
+            _at_most(best[None], 0, crew, prices, n_levels, best)
+    return np.maximum(best, worth, out=best)
 
 
-def offer_tracked_renewals(
-    source: tuple[Floats, Ints], target: tuple[Floats, Ints], prices: list[float], n_levels: int
-) -> None:
-    """As `offer_renewals`, on pairs of `worth` and `sets`. A tie keeps the machine."""
+def best_next_period(worth: np.ndarray, prices: Sequence[Any], n_levels: int) -> np.ndarray:
+    """The same where it goes to an extra last entry, whose worth allows for setup and crew."""
     for machine, price in enumerate(prices):
-        layout = (n_levels**machine, n_levels, -1)
-        renewed = source[0].reshape(layout)[:, :1] - price
-        renewed_sets = source[1].reshape(layout)[:, :1] | (1 << (len(prices) - 1 - machine))
-        worth, sets = (array.reshape(layout)[:, 1:] for array in target)
-        better = renewed > worth
-        np.copyto(worth, renewed, where=better)
-        np.copyto(sets, renewed_sets, where=better)
-
-
-def fold_renewals(worth: Floats, n: int, n_levels: int) -> Floats:
-    """Fold each axis's last entry, the machine just replaced, into its levels."""
-    for machine in range(n):
         worth = worth.reshape(n_levels**machine, n_levels + 1, -1)
-        worth = np.maximum(worth[:, :-1], worth[:, -1:])
+        worth = np.maximum(worth[:, :-1], worth[:, -1:] - price)
     return worth.ravel()
 
 
-def fold_tracked_renewals(worth: Floats, sets: Ints, n: int, n_levels: int) -> Ints:
-    """The best sets that `fold_renewals` finds. A tie keeps the machine."""
-    for machine in range(n):
-        layout = (n_levels**machine, n_levels + 1, -1)
-        worth, sets = worth.reshape(layout), sets.reshape(layout)
-        renewed_sets = sets[:, -1:] | (1 << (n - 1 - machine))
-        sets = np.where(worth[:, -1:] > worth[:, :-1], renewed_sets, sets[:, :-1])
-        worth = np.maximum(worth[:, :-1], worth[:, -1:])
-    return sets.ravel()
+def _any_number(best: np.ndarray, prices: Sequence[Any], n_levels: int) -> None:
+    """In place, so that each machine's renewal builds on those before it."""
+    run = len(best) // n_levels
+    if len(best) > _BLOCK and prices:
+        by_level = best.reshape(n_levels, run)
+        for first in range(0, run, _BLOCK // 4):
+            part = by_level[:, first : first + _BLOCK // 4]
+            np.maximum(part[1:], part[0] - prices[0], out=part[1:])
+        for part in by_level:
+            _any_number(part, prices[1:], n_levels)
+        return
+    for price in prices:
+        axis = best.reshape(-1, n_levels, run)
+        _offer(axis, axis, price)
+        run //= n_levels
+
+
+def _at_most(
+    layers: np.ndarray,
+    fewest: int,
+    crew: int,
+    prices: Sequence[Any],
+    n_levels: int,
+    out: np.ndarray,
+) -> None:
+    """`layers[k]` is the best worth with at most `fewest + k` renewals among earlier machines.
+
+    A layer is added while the crew allows one, and dropped once the machines that remain could
+    no longer fill the crew from it.
+    """
+    size = layers.shape[1]
+    if size * (crew + 1) > 2 * _BLOCK and prices:
+        by_level = layers.reshape(len(layers), n_levels, -1)
+        least, most = max(fewest, crew - len(prices) + 1), min(fewest + len(layers), crew)
+        # Level 0 is last, because `out` may be the array that the others still read it from.
+        for level in reversed(range(n_levels)):
+            child = np.empty((most - least + 1, by_level.shape[2]), layers.dtype)
+            for k, layer in enumerate(child, start=least - fewest):
+                kept = by_level[min(k, len(layers) - 1), level]
+                if level and k:
+                    np.maximum(
+                        np.subtract(by_level[k - 1, 0], prices[0], out=layer), kept, out=layer
+                    )
+                else:
+                    layer[:] = kept
+            _at_most(child, least, crew, prices[1:], n_levels, out.reshape(n_levels, -1)[level])
+        return
+    stack, most = np.empty((crew + 1, size), layers.dtype), fewest + len(layers) - 1
+    stack[fewest : most + 1] = layers
+    for machine, price in enumerate(prices):
+        if most < crew:
+            stack[most + 1], most = stack[most], most + 1
+        fewest = max(fewest, crew - len(prices) + machine)
+        layout = (-1, n_levels, size // n_levels ** (machine + 1))
+        _offer(
+            stack[fewest:most].reshape(layout), stack[fewest + 1 : most + 1].reshape(layout), price
+        )
+    out[:] = stack[crew]
+
+
+def _offer(source: np.ndarray, target: np.ndarray, price: Any) -> None:
+    """On `[before, level, after]`: raise each worn level to the worth of level 0, less `price`."""
+    if target.shape[2] < _SHORT_RUN:
+        worn = target.T[:, 1:]
+        np.maximum(worn, np.subtract(source.T[:, :1], price, order="C"), out=worn, order="C")
+    else:
+        worn = target[:, 1:]
+        np.maximum(worn, source[:, :1] - price, out=worn)

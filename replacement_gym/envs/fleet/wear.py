@@ -113,6 +113,10 @@ class MachineWear:
         rows = rows[:, 0] if self.coupling is None else rows
         return {"wear": rows[0] if self.shared else rows}
 
+    def alone(self, machine: int) -> dict[str, Any]:
+        """The `wear` argument of one machine on its own."""
+        return {"wear": self.rows[machine, 0] if self.coupling is None else self.rows[machine]}
+
     @cached_property
     def _thresholds(self) -> Floats:
         return np.ascontiguousarray(cumulative(self.rows).reshape(-1, self.n_levels).T[:-1])
@@ -154,6 +158,11 @@ class JointWear:
         before, after = (grid_index(side.T[whole], self._shape) for side in (levels, reached))
         np.add.at(counts, (before, after), 1)
         return {"joint_wear": _frequencies(counts)}
+
+    def alone(self, machine: int) -> dict[str, Any]:
+        """The `joint_wear` argument of one machine, whose neighbours are all new."""
+        rows = np.arange(self.n_levels) * self.n_levels ** (self.n_machines - 1 - machine)
+        return {"joint_wear": self.matrix[rows] @ np.eye(self.n_levels)[self._points[:, machine]]}
 
 
 def _frequencies(counts: np.ndarray) -> Floats:

@@ -1,8 +1,6 @@
 """The model of Nguyen, Yeung and Castanier with its store of spare parts."""
 
-import inspect
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +10,6 @@ from replacement_gym.mdp import checks
 from replacement_gym.mdp.arrays import Floats, Ints
 
 MAX_STOCK = 10_000
-
-_Constructor = TypeVar("_Constructor", bound=Callable[..., None])
-
-
-def _with_machine_arguments(constructor: _Constructor) -> _Constructor:
-    """Spell out `**machine` in the signature, from which a model learns its arguments."""
-    *own, _ = inspect.signature(constructor).parameters.values()
-    names = {parameter.name for parameter in own}
-    machine = inspect.signature(TechnologyChange.__init__).parameters
-    inherited = [parameter for name, parameter in machine.items() if name not in names]
-    constructor.__signature__ = inspect.Signature([*own, *inherited])  # type: ignore[attr-defined]
-    return constructor
 
 
 class SpareParts(TechnologyChange):
@@ -49,7 +35,6 @@ class SpareParts(TechnologyChange):
 
     policy_axes = ("wear", "stock")
 
-    @_with_machine_arguments
     def __init__(
         self,
         *,
