@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium as gym
 
 from replacement_gym.envs.common import build_model
+from replacement_gym.envs.instances import INSTANCES
 from replacement_gym.mdp import checks
 from replacement_gym.mdp.model import Model
 
@@ -39,6 +40,8 @@ def register(id: str, family: type[Model] | str | None, **arguments: Any) -> Non
 def register_all() -> None:
     for id, family in _FAMILIES.items():
         register(id, f"replacement_gym.envs.{family}")
+    for id, (plain, arguments) in INSTANCES.items():
+        register(id, f"replacement_gym.envs.{_FAMILIES[plain]}", **arguments)
     register(CUSTOM, None)
 
 
@@ -47,7 +50,7 @@ def env_ids() -> list[str]:
     return [id for id, spec in gym.registry.items() if spec.entry_point == _ENV]
 
 
-def get_model(problem: Any, **arguments: Any) -> Model:
+def get_model(problem: Any, /, **arguments: Any) -> Model:
     """The model of a problem.
 
     Args:
@@ -57,6 +60,8 @@ def get_model(problem: Any, **arguments: Any) -> Model:
     if isinstance(problem, str):
         id = checks.choice("id", problem.removeprefix("replacement_gym:"), env_ids())
         registered = {k: v for k, v in gym.spec(id).kwargs.items() if k not in _ENV_ARGUMENTS}
+        if "family" in arguments:
+            raise ValueError("family is not an argument: the id decides it")
         return build_model(**registered | arguments)
     inner = getattr(problem, "unwrapped", problem)
     if isinstance(model := getattr(inner, "model", inner), Model):

@@ -1,0 +1,107 @@
+"""The benchmark's instances, chosen so that simple rules fall well short of the optimum.
+
+Changing a number here changes an id's dynamics, which calls for a new `-vN`.
+"""
+
+from typing import Any
+
+_PARALLEL, _SERIES = "MultiMachineParallel-v0", "MultiMachineSeries-v0"
+_ENDLESS = {"renewal": "immediate", "horizon": None, "discount": 0.95}
+# In series, the chance of wearing grows by this share for each level seen.
+_STRAIN = 0.25
+
+
+def _wear(chance: float, n_levels: int) -> list[list[float]]:
+    """With this chance a machine wears: by one level four times in five, and otherwise by two."""
+    rows = [[0.0] * n_levels for _ in range(n_levels)]
+    for level, row in enumerate(rows):
+        for step, share in enumerate((1 - chance, 0.8 * chance, 0.2 * chance)):
+            row[min(level + step, n_levels - 1)] += share
+    return [[round(entry, 10) for entry in row] for row in rows]
+
+
+def _tier(
+    name: str,
+    *,
+    chances: list[float],
+    importance: list[int],
+    level_cost: list[int],
+    spare_machines: int,
+    **shared: Any,
+) -> dict[str, tuple[str, dict[str, Any]]]:
+    """The same unlike machines in parallel, where a few may be down, and in series."""
+    n, d = len(chances), len(level_cost)
+    costs = [[weight * cost for cost in level_cost] for weight in importance]
+    shared |= {"n_machines": n, "operating_cost": costs, **_ENDLESS}
+    apart = {"wear": [_wear(chance, d) for chance in chances], "min_working": n - spare_machines}
+    coupled = [[_wear(chance * (1 + _STRAIN * seen), d) for seen in range(d)] for chance in chances]
+    return {
+        f"MultiMachineParallel{name}-v0": (_PARALLEL, shared | apart),
+        f"MultiMachineSeries{name}-v0": (_SERIES, shared | {"wear": coupled}),
+    }
+
+
+INSTANCES: dict[str, tuple[str, dict[str, Any]]] = {
+    **_tier(
+        "Small",
+        chances=[0.1, 0.15, 0.2, 0.25],
+        importance=[1, 3, 1, 2],
+        level_cost=[0, 1, 2, 4, 8],
+        spare_machines=1,
+        replacement_cost=[20, 8, 16, 6],
+        setup_cost=25,
+        crew=3,
+        downtime_cost=15,
+    ),
+    **_tier(
+        "Medium",
+        chances=[0.06, 0.1, 0.14, 0.18, 0.22, 0.26],
+        importance=[1, 3, 1, 2, 1, 3],
+        level_cost=[0, 1, 2, 4, 8],
+        spare_machines=1,
+        replacement_cost=[24, 6, 20, 8, 16, 6],
+        setup_cost=40,
+        crew=3,
+        downtime_cost=20,
+    ),
+    **_tier(
+        "Large",
+        chances=[0.04, 0.06, 0.08, 0.1, 0.12, 0.14, 0.16, 0.18, 0.2, 0.22],
+        importance=[1, 4, 1, 2, 1, 4, 1, 2, 1, 4],
+        level_cost=[0, 1, 3, 8],
+        spare_machines=2,
+        replacement_cost=[30, 6, 24, 8, 20, 6, 24, 8, 20, 6],
+        setup_cost=70,
+        crew=4,
+        downtime_cost=15,
+    ),
+    "MultiMachineParallelHundred-v0": (
+        _PARALLEL,
+        {
+            "n_machines": 100,
+            "wear": _wear(0.1, 4),
+            "operating_cost": [0, 1, 3, 8],
+            "replacement_cost": 12,
+            "setup_cost": 150,
+            "min_working": 90,
+            "downtime_cost": 200,
+            **_ENDLESS,
+        },
+    ),
+    # A large constant profit hides bad decisions, so these have none.
+    "TechnologyChangeCosts-v0": ("TechnologyChange-v0", {"base_profit": 0}),
+    "SparePartsCosts-v0": (
+        "SpareParts-v0",
+        {"base_profit": 0, "salvage_share": 0.5, "discount": 0.9},
+    ),
+    "TechnologyBreakthroughCosts-v0": (
+        "TechnologyBreakthrough-v0",
+        {
+            "revenue": [-40, -25, -5],
+            "level_yield": [1, 1.2, 1.5, 2, 4],
+            "prices": [250, 250, 280],
+            "discount": 0.95,
+        },
+    ),
+}
+"""Each id with the id of its family and the arguments that it stands for."""
