@@ -113,7 +113,10 @@ class NetworkPolicy(AgentPolicy):
 
     def __init__(self, model: Model, agent: Any, view: View, deterministic: bool) -> None:
         self._agent, self._network = agent, network_of(agent)
-        _check_spaces(model, self._network, view)
+        # An agent that needs one joint action can be scored on the fleet without.
+        joint = bool(model.actions.shape) and not self._network.action_space.shape
+        self._own = model.with_arguments(joint_actions=True) if joint and not view.actors else model
+        _check_spaces(self._own, self._network, view)
         recurrent = hasattr(self._network, "lstm_actor")
         # Where probabilities cannot be followed, the agent draws its own actions.
         draws_itself = not deterministic and (recurrent or bool(view.actors))
@@ -127,18 +130,26 @@ class NetworkPolicy(AgentPolicy):
     def probabilities(self, states: Ints) -> Floats:
         if not self.stochastic:
             return super().probabilities(states)
-        joint = np.ones((len(states), 1))
-        for machine in self._factors(states).transpose(1, 0, 2):
-            joint = (joint[:, :, None] * machine[:, None]).reshape(len(states), -1)
-        return joint
+        return self._own.actions.joint(self._factors(states))
 
     def sample(self, states: Ints, rng: np.random.Generator) -> Ints:
         if not self.stochastic:
             return self.act(states)
-        return draw(self._factors(states), rng).reshape(len(states), *self.model.actions.shape)
+        drawn = draw(self._factors(states), rng)
+        return self._translated(drawn.reshape(len(states), *self._own.actions.shape))
 
     def repeats_itself(self) -> bool:
         return self._is_function or super().repeats_itself()
+
+    def _answer(self, states: Ints, memory: Any = None, first: Any = None) -> tuple[Any, Any]:
+        actions, memory = super()._answer(states, memory, first)
+        return self._translated(actions), memory
+
+    def _translated(self, actions: Ints) -> Ints:
+        return actions if self._own is self.model else self.model.actions.at(actions)
+
+    def _masks(self, states: Ints) -> np.ndarray:
+        return self._own.feasible(states).reshape(len(states), -1)
 
     def _factors(self, states: Ints) -> Floats:
         """`[batch, machine, choice]`, with one machine for a `Discrete` action."""
@@ -148,8 +159,8 @@ class NetworkPolicy(AgentPolicy):
     def _raw_factors(self, states: Ints) -> Floats:
         import torch
 
-        greedy, choices = self.act(states), self.model.actions.choices
         if not hasattr(self._network, "get_distribution"):
+            greedy, choices = self.model.actions.number(self.act(states)), self.model.actions.count
             exploring = getattr(self._agent, "exploration_rate", 0.0)
             chosen = greedy[:, None, None] == np.arange(choices)
             return (1 - exploring) * chosen + exploring / choices

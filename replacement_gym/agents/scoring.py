@@ -67,6 +67,11 @@ class Score:
             return math.inf if self.regret else 0.0
         return self.regret / abs(self.optimal_return)
 
+    def figures(self) -> dict[str, Any]:
+        """Everything but the mistakes, as plain values for JSON."""
+        names = [*(name for name in vars(self) if name != "mistakes"), "relative_gap"]
+        return {name: getattr(self, name) for name in names}
+
     def __str__(self) -> str:
         how = "exact" if self.exact else f"+/- {self.stderr:.2g}, sampled: {self.why_sampled}"
         lines = [
@@ -152,7 +157,8 @@ def _obstacle(policy: Policy, model: Model, max_states: int) -> str:
     sizes = [model.stage(t, policy.exchangeable).size for t in range(model.horizon or 1)]
     if isinstance(policy, Remembering):
         memories = math.prod(policy.memory_sizes)
-        if memories > _MAX_MEMORIES or memories * max(sizes) > _MAX_REMEMBERED_STATES:
+        many = memories > _MAX_MEMORIES or memories * max(sizes) > _MAX_REMEMBERED_STATES
+        if many and not _follows_cycle(policy):
             return f"its {count(memories)} memories multiply the states"
     elif not policy.markov:
         return "it is recurrent"
@@ -160,14 +166,21 @@ def _obstacle(policy: Policy, model: Model, max_states: int) -> str:
     return f"{count(asked)} decisions are too many to ask about" if asked > max_states else ""
 
 
+def _follows_cycle(rule: Remembering) -> bool:
+    return bool(rule.cycle) and rule.model.criterion != "average"
+
+
 def _exact_score(policy: Policy, solution: Solution) -> Score:
     model, ledger = solution.model, Ledger(solution)
-    if isinstance(policy, Remembering):
+    cycle: Sequence[Policy] = [policy]
+    if isinstance(policy, Remembering) and _follows_cycle(policy):
+        cycle = policy.cycle
+    elif isinstance(policy, Remembering):
         model = WithMemory(model, policy)
-        policy = model.policy()
+        cycle = [model.policy()]
     achieved, bound = 0.0, solution.error_bound
     with Progress("Scoring", model.horizon) as progress:
-        for visited in visits(model, policy):
+        for visited in visits(model, *cycle):
             achieved += visited.expected_return
             bound += visited.error_bound
             _enter(visited, ledger)

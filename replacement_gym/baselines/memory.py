@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,11 @@ class Remembering(Policy):
     @abstractmethod
     def remember(self, memory: Ints, taken: Ints) -> Ints:
         """The counters of the next period."""
+
+    @property
+    def cycle(self) -> Sequence[Policy]:
+        """If its only counter is a clock: the Markov policies that it follows in turn."""
+        return ()
 
     def act(self, states: Ints) -> Ints:
         """The first action of an episode."""

@@ -15,7 +15,8 @@ from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.policy import Policy
 from replacement_gym.mdp.progress import Progress
 
-_SETTLED = 1e-14
+# Shares are wanted to this accuracy, though no step's change can be seen below the rounding.
+_ACCURACY, _ROUNDING = 1e-11, 1e-14
 
 
 class Visits(NamedTuple):
@@ -39,18 +40,24 @@ class Visits(NamedTuple):
         return self.mass[self.chain.decisions.states] * self.chain.decisions.weights
 
 
-def visits(model: Model, policy: Policy) -> Iterator[Visits]:
-    """One for each period, or a single one with no horizon.
+def visits(model: Model, *cycle: Policy) -> Iterator[Visits]:
+    """One for each period, or with no horizon one for each policy.
 
-    With a horizon, the policy is asked only about the states that it can reach.
+    Several policies are followed in turn, round and round, which needs a horizon or a discount.
+    With a horizon, a policy is asked only about the states that it can reach.
     """
-    stages = roomy_stages(model, policy.exchangeable, copies=0)
+    stages = roomy_stages(model, all(policy.exchangeable for policy in cycle), copies=0)
     if model.horizon is None:
-        chain = Chain(policy, stages[0])
-        yield _discounted(chain) if model.discount < 1 else _long_run(chain)
+        chains = {policy: Chain(policy, stages[0]) for policy in dict.fromkeys(cycle)}
+        if model.discount < 1:
+            yield from _discounted([chains[policy] for policy in cycle])
+        else:
+            (only,) = cycle
+            yield _long_run(chains[only])
         return
     mass, roundings = start_mass(stages[0]), 8
     for period, stage in enumerate(stages[:-1]):
+        policy = cycle[period % len(cycle)]
         chain = Chain(policy, stage, period, np.flatnonzero(mass))
         roundings += stage.roundings + model.actions.count * policy.stochastic + 8
         weighted = model.discount**period * mass
@@ -64,22 +71,29 @@ def steady_state(model: Model, policy: Policy) -> Floats:
     return _long_run(Chain(policy, undiscounted.stage(0, policy.exchangeable))).mass
 
 
-def _discounted(chain: Chain) -> Visits:
-    discount = chain.stage.model.discount
-    shares, settled = chain.start, False
-    if chain.stage.size > SMALL:
-        shares, settled = _settle(chain, shares, 1 - discount, PATIENCE)
+def _discounted(cycle: list[Chain]) -> Iterator[Visits]:
+    first, discount = cycle[0], cycle[0].stage.model.discount
+    restart = 1 - discount ** len(cycle)
+    shares, settled = first.start, False
+    if first.stage.size > SMALL:
+        shares, settled = _settle(cycle, shares, restart, PATIENCE)
+    if not settled and len(cycle) == 1:
+        with suppress(TooLargeError):
+            shares, settled = first.discounted.visits(first.start) * restart, True
     if not settled:
-        try:
-            shares = chain.discounted.visits(chain.start) * (1 - discount)
-        except TooLargeError:
-            shares, settled = _settle(chain, shares, 1 - discount, iteration.MAX_ITERATIONS)
-            if not settled:
-                raise iteration.ConvergenceError("the policy's visits did not settle") from None
-    missed = np.abs((1 - discount) * chain.start + discount * chain.advance(shares) - shares).sum()
-    error = (missed + EPSILON * (chain.stage.roundings + 8)) / (1 - discount)
-    largest = np.abs(chain.rewards).max()
-    return Visits(chain, shares / (1 - discount), float(error * largest / (1 - discount)))
+        shares, settled = _settle(cycle, shares, restart, iteration.MAX_ITERATIONS)
+    if not settled:
+        raise iteration.ConvergenceError("the policy's visits did not settle")
+
+    mass, totals = shares / restart, {chain: np.zeros(len(shares)) for chain in cycle}
+    for chain in cycle:
+        totals[chain] += mass
+        mass = discount * chain.advance(mass)
+    missed = np.abs(restart * (first.start + mass) - shares).sum()
+    missed += EPSILON * len(cycle) * (first.stage.roundings + 8)
+    for chain, total in totals.items():
+        largest = np.abs(chain.rewards).max()
+        yield Visits(chain, total, float(missed / restart * largest / (1 - discount)))
 
 
 def _long_run(chain: Chain) -> Visits:
@@ -93,7 +107,7 @@ def _long_run(chain: Chain) -> Visits:
             among=chain.reachable,
         )
         if estimate.gain is not None and estimate.converged:
-            shares, settled = _settle(chain, chain.start, 0.0, 2 * PATIENCE)
+            shares, settled = _settle([chain], chain.start, 0.0, 2 * PATIENCE)
             if settled:
                 missed = abs(shares @ chain.rewards - estimate.gain)
                 return Visits(chain, shares, float(estimate.error_bound + missed))
@@ -107,18 +121,20 @@ def _long_run(chain: Chain) -> Visits:
     )
 
 
-def _settle(chain: Chain, shares: Floats, restart: float, most: int) -> tuple[Floats, bool]:
-    """The steady state of the chain that returns to the start with chance `restart`."""
+def _settle(cycle: list[Chain], shares: Floats, restart: float, most: int) -> tuple[Floats, bool]:
+    """The steady state of a cycle that ends by returning to the start with chance `restart`."""
     with Progress("Following the policy") as progress:
         for _ in range(most):
-            moved = chain.advance(shares)
+            moved = shares
+            for chain in cycle:
+                moved = chain.advance(moved)
             if restart:
-                moved = restart * chain.start + (1 - restart) * moved
+                moved = restart * cycle[0].start + (1 - restart) * moved
             else:
                 moved = iteration.DAMPING * moved + (1 - iteration.DAMPING) * shares
             moved /= moved.sum()
             shares, change = moved, np.abs(moved - shares).sum()
-            if change <= _SETTLED:
+            if change <= max(_ACCURACY * restart, _ROUNDING):
                 return shares, True
             progress.advance()
     return shares, False

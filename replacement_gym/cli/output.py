@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,23 +13,34 @@ from rich.table import Table
 
 from replacement_gym.mdp.model import Model
 
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
 
 def show(*lines: Any) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = 200
     for line in lines:
-        console.print(line, soft_wrap=isinstance(line, str))
+        console.print(
+            printable(line) if isinstance(line, str) else line, soft_wrap=isinstance(line, str)
+        )
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1) -> Table:
     """The first `words` columns are aligned left, and the rest, which hold numbers, right."""
     result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for column, header in enumerate(headers):
-        result.add_column(header, justify="left" if column < words else "right", overflow="fold")
+        result.add_column(
+            printable(header), justify="left" if column < words else "right", overflow="fold"
+        )
     for row in rows:
-        result.add_row(*row)
+        result.add_row(*map(printable, row))
     return result
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a label could steer the terminal."""
+    return _CONTROL.sub("?", text)
 
 
 def show_json(result: Any) -> None:

@@ -1,0 +1,61 @@
+"""Saving and loading trained agents: networks as Stable-Baselines3 zips, others as tables."""
+
+import json
+import os
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from replacement_gym.agents.adapters import network_of
+from replacement_gym.agents.training import LEARNERS
+from replacement_gym.baselines.policy_files import load_policy, save_policy
+from replacement_gym.files.atomic import atomic_file
+from replacement_gym.mdp.model import Model
+
+
+def agent_suffixes(agent: str) -> tuple[str, ...]:
+    """The kinds of file that a built-in agent can be saved as, the usual one first."""
+    return (".npz", ".csv") if agent in LEARNERS else (".zip",)
+
+
+def save_agent(agent: Any, path: str | os.PathLike[str]) -> None:
+    if network_of(agent) is None:
+        save_policy(agent, path)
+        return
+    with atomic_file(path) as file:
+        agent.save(file)
+
+
+def load_agent(path: str | os.PathLike[str], model: Model) -> Any:
+    """Loading a zip unpickles code, so this is only for files that the user has named."""
+    if Path(path).suffix.lower() != ".zip":
+        return load_policy(path, model)
+    name = _algorithm_name(Path(path))
+    from replacement_gym.agents.networks import algorithm
+
+    warnings.warn(
+        f"loading {path} runs code stored in it; load only agents you trust", stacklevel=2
+    )
+    try:
+        return algorithm(name).load(Path(path), device="cpu")
+    except (RuntimeError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise ValueError(f"{path} does not load as a {name} agent: {error}") from error
+
+
+def _algorithm_name(path: Path) -> str:
+    """Read from the archive's plain JSON, before anything is unpickled."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            data = json.loads(archive.read("data"))
+        module = data["policy_class"]["__module__"]
+    except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
+        raise ValueError(f"{path} is not an agent saved by Stable-Baselines3") from None
+    for part, name in (
+        ("maskable", "maskable_ppo"),
+        ("recurrent", "recurrent_ppo"),
+        ("dqn", "dqn"),
+    ):
+        if f".{part}." in module:
+            return name
+    return "ppo" if "clip_range" in data else "a2c"

@@ -1,0 +1,78 @@
+"""Training any of the built-in agents by name."""
+
+import inspect
+import tomllib
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any
+
+from replacement_gym.agents.learners import QLearning, WearPlanner
+from replacement_gym.envs.registry import get_model
+from replacement_gym.mdp import checks
+from replacement_gym.mdp.progress import Progress
+
+AGENTS = ("planner", "q_learning", "ppo", "maskable_ppo", "a2c", "dqn")
+LEARNERS: dict[str, Any] = {"planner": WearPlanner, "q_learning": QLearning}
+
+
+def agent_settings(agent: str, **changes: Any) -> dict[str, Any]:
+    """An agent's tuned settings, `steps` among them, with any changes."""
+    checks.choice("agent", agent, AGENTS)
+    settings = tomllib.loads(files(__package__).joinpath("settings.toml").read_text())[agent]
+    if unknown := changes.keys() - settings.keys():
+        known = list(settings)
+        if agent not in LEARNERS:
+            from replacement_gym.agents.networks import algorithm
+
+            reserved = ("policy", "env", "seed", "device", "policy_kwargs")
+            known += [
+                p for p in inspect.signature(algorithm(agent)).parameters if p not in reserved
+            ]
+        for name in sorted(unknown):
+            checks.choice(f"{agent} setting", name, known)
+    settings |= changes
+    checks.integer("steps", settings["steps"], 1)
+    return settings
+
+
+def train(
+    agent: str,
+    problem: Any,
+    *,
+    seed: int = 0,
+    callback: Callable[[Any, int], None] | None = None,
+    **settings: Any,
+) -> Any:
+    """Train an agent on a vector environment, and return it ready for `score`.
+
+    Args:
+        agent: `"planner"`, `"q_learning"`, `"ppo"`, `"maskable_ppo"`, `"a2c"` or `"dqn"`.
+        problem: An id, an environment or a model. Wrappers are left out.
+        seed: The same seed gives the same agent.
+        callback: Called with the agent and its steps so far, as it learns.
+        **settings: Changes to the agent's tuned settings, such as `steps`.
+
+    Examples:
+        >>> train("planner", "SingleMachine-v0", steps=20_000).action([2])
+        1
+    """
+    model, settings = get_model(problem), agent_settings(agent, **settings)
+    checks.integer("seed", seed, 0, 2**31)
+    steps, shown = settings.pop("steps"), 0
+
+    def report(learner: Any, done: int) -> None:
+        nonlocal shown
+        progress.advance(done - shown)
+        shown = done
+        if callback is not None:
+            callback(learner, done)
+
+    with Progress(f"Training {agent}", steps) as progress:
+        if agent not in LEARNERS:
+            from replacement_gym.agents.networks import train_network
+
+            return train_network(agent, model, steps, seed, settings, report)
+        learner = LEARNERS[agent](model, seed, **settings)
+        for done in learner.learn(steps):
+            report(learner, done)
+        return learner

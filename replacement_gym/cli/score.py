@@ -1,0 +1,108 @@
+"""`replacement-gym score`, and the table that sets an agent beside the optimum and simple rules."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from replacement_gym.agents.heuristics import HEURISTICS, heuristic, heuristic_names
+from replacement_gym.agents.scoring import Score, score
+from replacement_gym.agents.storage import load_agent
+from replacement_gym.baselines.solution import Solution
+from replacement_gym.baselines.solve import solve
+from replacement_gym.cli.output import amount, criterion_words, show, show_json, table
+from replacement_gym.cli.problem import Discount, Horizon, Json, Problem, Settings, read_model
+from replacement_gym.mdp import checks
+from replacement_gym.mdp.model import Model
+from replacement_gym.mdp.progress import Progress
+
+Agent = Annotated[
+    str,
+    typer.Argument(
+        help="A saved policy (.csv, .npz), a heuristic's name, or a Stable-Baselines3 .zip. "
+        "Loading a zip runs code stored in it."
+    ),
+]
+Rules = Annotated[bool, typer.Option(help="Tune and score the rules of thumb too.")]
+
+_MISTAKES_SHOWN = 5
+
+
+def score_command(
+    problem: Problem,
+    agent: Agent,
+    discount: Discount = None,
+    horizon: Horizon = None,
+    settings: Settings = None,
+    deterministic: Annotated[
+        bool,
+        typer.Option(
+            "--deterministic/--stochastic", help="Greedy actions, or their probabilities."
+        ),
+    ] = True,
+    rules: Rules = False,
+    as_json: Json = False,
+) -> None:
+    """Give an agent's exact regret and its costliest mistakes."""
+    model = read_model(problem, discount, horizon, settings)
+    player = read_agent(agent, model)
+    solution = solve(model)
+    result = score(player, model, deterministic=deterministic, solution=solution)
+    report(agent, result, solution, rules, as_json)
+
+
+def read_agent(agent: str, model: Model) -> Any:
+    if agent in HEURISTICS:
+        return heuristic(agent, model)
+    if not Path(agent).is_file():
+        hint = "" if Path(agent).suffix else f"; {checks.suggestion(agent, HEURISTICS)}"
+        raise ValueError(f"agent {agent!r} is neither a file nor a heuristic{hint}")
+    return load_agent(agent, model)
+
+
+def rule_scores(solution: Solution) -> dict[str, Score]:
+    """Every heuristic that suits the model, under a name that shows how it was tuned."""
+    model, scores = solution.model, {}
+    names = heuristic_names(model)
+    with Progress("Tuning the rules of thumb", len(names)) as progress:
+        for name in names:
+            rule = heuristic(name, model, solution=solution)
+            tuned = ", ".join(f"{key} {value}" for key, value in rule.parameters.items())
+            scores[f"{name} ({tuned})" if tuned else name] = score(rule, model, solution=solution)
+            progress.advance()
+    return scores
+
+
+def report(
+    name: str, result: Score, solution: Solution, rules: bool, as_json: bool, **more: Any
+) -> None:
+    model, others = solution.model, rule_scores(solution) if rules else {}
+    mistakes = result.mistakes[:_MISTAKES_SHOWN]
+    if as_json:
+        listed = {"mistakes": [vars(mistake) for mistake in mistakes]}
+        compared = {"rules": {rule: other.figures() for rule, other in others.items()}}
+        show_json(result.figures() | listed | (compared if rules else {}) | more)
+        return
+    ranked = sorted([(f"> {name}", result), *others.items()], key=lambda row: row[1].regret)
+    optimum = ("optimum", amount(model, solution.expected_return), "", "", "", "exact")
+    headers = ("policy", model.unit, "regret", "gap", "optimal decisions", "")
+    show(
+        f"{criterion_words(model).capitalize()}:",
+        "",
+        table(headers, [optimum, *(_row(model, *row) for row in ranked)]),
+    )
+    if not result.exact:
+        show("", f"{name} was sampled because {result.why_sampled}.")
+    if mistakes:
+        show("", f"Costliest mistakes of {name}:", *(f"  {mistake}" for mistake in mistakes))
+
+
+def _row(model: Model, name: str, result: Score) -> tuple[str, ...]:
+    return (
+        name,
+        amount(model, result.expected_return),
+        f"{result.regret:.6f}",
+        f"{result.relative_gap:.3%}",
+        f"{result.optimal_share:.1%}",
+        "exact" if result.exact else f"sampled, +/- {result.stderr:.2g}",
+    )

@@ -1,0 +1,62 @@
+"""`replacement-gym train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from replacement_gym.agents.scoring import score
+from replacement_gym.agents.storage import agent_suffixes, save_agent
+from replacement_gym.agents.training import AGENTS, agent_settings, train
+from replacement_gym.baselines.solve import solve
+from replacement_gym.cli.output import show
+from replacement_gym.cli.problem import (
+    Discount,
+    Horizon,
+    Json,
+    Problem,
+    Settings,
+    read_model,
+)
+from replacement_gym.cli.score import Rules, report
+from replacement_gym.mdp import checks
+
+
+def train_command(
+    problem: Problem,
+    agent: Annotated[str, typer.Option(help=f"One of {', '.join(AGENTS)}.")] = "ppo",
+    steps: Annotated[int | None, typer.Option(min=1, help="By default, the agent's own.")] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    save: Annotated[
+        Path | None, typer.Option(help="Where to save the agent; by default a new file in runs/.")
+    ] = None,
+    discount: Discount = None,
+    horizon: Horizon = None,
+    settings: Settings = None,
+    rules: Rules = True,
+    as_json: Json = False,
+) -> None:
+    """Train an agent, save it, and score it beside the optimum and the rules of thumb."""
+    model = read_model(problem, discount, horizon, settings)
+    suffixes = agent_suffixes(checks.choice("agent", agent, AGENTS))
+    save = save or _unused_path(f"{Path(problem).stem}-{agent}-seed{seed}", suffixes[0])
+    if save.suffix.lower() not in suffixes or save.is_dir():
+        raise ValueError(f"--save for {agent} must be a {' or '.join(suffixes)} file, not {save}")
+    # Whatever can fail does so before the training.
+    save.parent.mkdir(parents=True, exist_ok=True)
+    solution = solve(model)
+    trained = train(agent, model, seed=seed, steps=steps or agent_settings(agent)["steps"])
+    save_agent(trained, save)
+    report(
+        agent, score(trained, model, solution=solution), solution, rules, as_json, saved=str(save)
+    )
+    if not as_json:
+        show("", f"Saved to {save}")
+
+
+def _unused_path(stem: str, suffix: str) -> Path:
+    path, copies = Path("runs", stem + suffix), 1
+    while path.exists():
+        copies += 1
+        path = path.with_name(f"{stem}-{copies}{suffix}")
+    return path
