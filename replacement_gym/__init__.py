@@ -2,15 +2,25 @@
 
 from importlib.metadata import version as _version
 
+from replacement_gym.agents.heuristics import heuristic, heuristic_names
 from replacement_gym.agents.mistakes import Mistake
+from replacement_gym.agents.robustness import robustness
 from replacement_gym.agents.scoring import Score, score
+from replacement_gym.agents.training import train
 from replacement_gym.baselines.evaluation import Evaluation, evaluate
+from replacement_gym.baselines.fitting import fit_wear
+from replacement_gym.baselines.horizons import forecast_horizon
 from replacement_gym.baselines.iteration import ConvergenceError
+from replacement_gym.baselines.policy_files import load_policy, save_policy
+from replacement_gym.baselines.sensitivity import break_even, optimal_basis, perturbation_range
 from replacement_gym.baselines.solution import Solution
 from replacement_gym.baselines.solve import solve
+from replacement_gym.baselines.thresholds import policy_thresholds
 from replacement_gym.envs.fleet.families import PRINTED_SERIES_WEAR
 from replacement_gym.envs.registry import env_ids, get_model, register
 from replacement_gym.envs.registry import register_all as _register_all
+from replacement_gym.files.loading import load_model
+from replacement_gym.files.saving import save_model
 from replacement_gym.mdp.limits import TooLargeError
 from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.progress import quiet
@@ -27,13 +37,27 @@ __all__ = [
     "Solution",
     "TabularModel",
     "TooLargeError",
+    "break_even",
     "env_ids",
     "evaluate",
+    "fit_wear",
+    "forecast_horizon",
     "get_model",
+    "heuristic",
+    "heuristic_names",
+    "load_model",
+    "load_policy",
+    "optimal_basis",
+    "perturbation_range",
+    "policy_thresholds",
     "quiet",
     "register",
+    "robustness",
+    "save_model",
+    "save_policy",
     "score",
     "solve",
+    "train",
 ]
 
 _register_all()

@@ -8,8 +8,18 @@ from typing import Any
 import typer
 
 from replacement_gym.baselines.iteration import ConvergenceError
+from replacement_gym.cli.benchmark import benchmark_command
+from replacement_gym.cli.export import export_command
+from replacement_gym.cli.fit import fit_command
+from replacement_gym.cli.horizon import horizon_command
 from replacement_gym.cli.listing import list_command
+from replacement_gym.cli.output import printable
+from replacement_gym.cli.reproduce import reproduce_command
+from replacement_gym.cli.robustness import robustness_command
+from replacement_gym.cli.score import score_command
+from replacement_gym.cli.sensitivity import sensitivity_command
 from replacement_gym.cli.solve import solve_command
+from replacement_gym.cli.train import train_command
 from replacement_gym.mdp.extras import MissingExtraError
 
 app = typer.Typer(
@@ -20,6 +30,15 @@ app = typer.Typer(
 )
 app.command("list")(list_command)
 app.command("solve")(solve_command)
+app.command("train")(train_command)
+app.command("score")(score_command)
+app.command("reproduce")(reproduce_command)
+app.command("horizon")(horizon_command)
+app.command("sensitivity")(sensitivity_command)
+app.command("robustness")(robustness_command)
+app.command("benchmark")(benchmark_command)
+app.command("fit")(fit_command)
+app.command("export")(export_command)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -38,9 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _fail(message: str, status: int) -> int:
     if message.strip():
-        print("error: " + " ".join(message.split()), file=sys.stderr)
+        print("error: " + printable(" ".join(message.split())), file=sys.stderr)
     return status
 
 
 def _show_notice(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"note: {message}", file=sys.stderr)
+    print(printable(f"note: {message}"), file=sys.stderr)

@@ -7,7 +7,7 @@ new version, and a sample of it in `tests/stored`.
 import re
 from typing import Any
 
-VERSIONS = {"model": 1, "policy": 1}
+VERSIONS = {"model": 1, "policy": 1, "suite": 1, "run": 1, "results": 1, "score": 1}
 STAMP = re.compile(r"# replacement-gym (\w+) version ([0-9]{1,9})\b")
 
 
