@@ -1,0 +1,157 @@
+"""Scoring Stable-Baselines3's agents and PyTorch modules, through wrappers or without."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from gymnasium import wrappers
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+import replacement_gym as rg
+
+FLEET = {"n_machines": 3, "crew": 2, "horizon": None, "discount": 0.6, "start": [0.4, 0.3, 0.3]}
+
+
+def make(**changes):
+    return gym.make("MultiMachineSeries-v0", **FLEET | changes)
+
+
+def untrained(algorithm, env, policy="MlpPolicy"):
+    """With weights large enough that its actions depend on the state."""
+    small = {"buffer_size": 10} if algorithm is DQN else {}
+    agent = algorithm(policy, env, seed=0, device="cpu", **small)
+    with torch.no_grad():
+        for weights in agent.policy.parameters():
+            weights.normal_(0, 0.3)
+    return agent
+
+
+def one_by_one(model, act):
+    """The return of asking about each state separately."""
+    table = [act(state) for state in model.to_tabular().states]
+    assert len(np.unique(table, axis=0)) > 1
+    return pytest.approx(rg.evaluate(table, model).expected_return, rel=1e-9)
+
+
+def masked(agent, model, states):
+    if not isinstance(agent, MaskablePPO):
+        return {}
+    return {"action_masks": model.action_mask(states).reshape(*np.shape(states)[:-1], -1)}
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "joint"),
+    [(PPO, False), (A2C, True), (DQN, True), (MaskablePPO, True), (MaskablePPO, False)],
+)
+def test_greedy_and_stochastic_scores(algorithm, joint):
+    env = make(joint_actions=joint)
+    model, agent = rg.get_model(env), untrained(algorithm, env)
+    result = rg.score(agent, env)
+    assert result.exact
+    assert result.expected_return == one_by_one(
+        model, lambda s: agent.predict(s, deterministic=True, **masked(agent, model, s))[0]
+    )
+    assert rg.score(agent, make()).expected_return == pytest.approx(result.expected_return)
+
+    states, actions = model.to_tabular().states, model.actions.all()
+    if algorithm is DQN:
+        agent.exploration_rate = 0.4
+        chances = 0.6 * np.eye(8)[agent.predict(states, deterministic=True)[0]] + 0.05
+    else:
+        with torch.no_grad():
+            own = agent.policy.get_distribution(
+                torch.tensor(states), **masked(agent, model, states)
+            )
+            logs = [own.log_prob(torch.tensor(np.array([a] * len(states)))) for a in actions]
+        chances = torch.stack(logs, dim=1).exp().numpy()
+    stochastic = rg.score(agent, env, deterministic=False)
+    assert stochastic.exact
+    expected = rg.evaluate(chances, model).expected_return
+    assert stochastic.expected_return == pytest.approx(expected, rel=1e-6)
+    sampled = rg.score(agent, make(), deterministic=False, max_states=0, episodes=2000)
+    assert sampled.regret == pytest.approx(stochastic.regret, abs=4 * sampled.stderr)
+
+
+def test_observation_and_action_wrappers():
+    env = wrappers.TransformObservation(make(), lambda o: o[::-1].copy(), None)
+    env = wrappers.FlattenObservation(wrappers.TransformAction(env, lambda a: 1 - a, None))
+    env = wrappers.TransformReward(env, lambda reward: 100 * reward)
+    agent = untrained(PPO, env)
+    result = rg.score(agent, env)
+    assert result.exact
+    assert result.expected_return == one_by_one(
+        rg.get_model(env),
+        lambda s: 1 - agent.predict(np.eye(3)[s[::-1]].ravel(), deterministic=True)[0],
+    )
+    with pytest.raises(ValueError, match="same wrappers"):
+        rg.score(agent, make())
+
+
+def test_dictionary_observations():
+    bare = make()
+    space = gym.spaces.Dict({"levels": bare.observation_space})
+    env = wrappers.TransformObservation(bare, lambda o: {"levels": o}, space)
+    agent = untrained(PPO, env, "MultiInputPolicy")
+    assert rg.score(agent, env).expected_return == one_by_one(
+        rg.get_model(env), lambda s: agent.predict({"levels": s}, deterministic=True)[0]
+    )
+
+
+def test_normalising_statistics_are_honoured_and_left_alone():
+    envs = VecNormalize(DummyVecEnv([lambda: wrappers.FlattenObservation(make())]))
+    envs.obs_rms.mean += np.linspace(0, 2, 9)
+    envs.obs_rms.var /= 9
+    agent, model, before = untrained(PPO, envs), rg.get_model(envs), envs.obs_rms.mean.copy()
+    expected = one_by_one(
+        model,
+        lambda s: agent.predict(envs.normalize_obs(np.eye(3)[s].ravel()), deterministic=True)[0],
+    )
+    assert rg.score(agent, envs).expected_return == expected
+    assert rg.score(agent, wrappers.FlattenObservation(make())).expected_return == expected
+    assert (envs.obs_rms.mean == before).all()
+
+    env = wrappers.NormalizeObservation(wrappers.FlattenObservation(make()))
+    agent, seen = untrained(PPO, env), env.obs_rms.count
+    assert rg.score(agent, env).exact
+    assert (env.obs_rms.count, env.update_running_mean) == (seen, True)
+
+
+def test_a_frame_stack_is_sampled():
+    class Newest:
+        def predict(self, frames):
+            return frames[:, -1] >= 1
+
+    result = rg.score(Newest(), wrappers.FrameStackObservation(make(), 2), episodes=200)
+    assert not result.exact
+    assert "FrameStackObservation" in result.why_sampled
+    truth = rg.score(lambda states: states >= 1, make()).regret
+    assert result.regret == pytest.approx(truth, abs=4 * result.stderr)
+    assert 0 < result.stderr < truth / 5
+
+
+def test_other_memory_is_never_exact():
+    class Smoothed(gym.ObservationWrapper):
+        last = 0
+
+        def observation(self, observation):
+            both, self.last = np.maximum(observation, self.last), observation
+            return both
+
+    assert not rg.score(lambda states: states >= 2, Smoothed(make()), episodes=4).exact
+    delayed = wrappers.DelayObservation(make(), 1)
+    assert not rg.score(lambda states: states >= 2, delayed, episodes=4).exact
+    flat = wrappers.FlattenObservation(make())
+    recurrent = untrained(RecurrentPPO, flat, "MlpLstmPolicy")
+    assert rg.score(recurrent, flat, episodes=4).why_sampled == "it is recurrent"
+    stacked = VecFrameStack(make_vec_env(lambda: wrappers.FlattenObservation(make())), 2)
+    with pytest.raises(ValueError, match="VecFrameStack"):
+        rg.score(untrained(PPO, stacked), stacked)
+
+
+def test_a_pytorch_module():
+    network = torch.nn.Linear(1, 2)
+    network.load_state_dict({"weight": torch.tensor([[0.0], [1]]), "bias": torch.tensor([1.5, 0])})
+    assert rg.score(network, "SingleMachine-v0").regret == 0

@@ -1,0 +1,74 @@
+import random
+
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import configure
+
+import replacement_gym as rg
+from replacement_gym.agents.training import AGENTS
+from replacement_gym.sb3 import RegretCallback, ReplacementVecEnv
+from replacement_gym.testing import assert_near_optimal
+from tests.random_models import reference_fleet
+
+FLEET = reference_fleet(2, crew=1, discount=0.9)
+
+
+@pytest.mark.parametrize("agent", AGENTS)
+def test_each_agent_learns(agent):
+    with pytest.raises(AssertionError):
+        assert_near_optimal(untrained(agent), FLEET, max_gap=0.03)
+    assert_near_optimal(rg.train(agent, FLEET, steps=40_000, seed=0), FLEET, max_gap=0.03)
+
+
+def untrained(agent):
+    settings = {"learning_rate": 0.0} if agent not in ("planner", "q_learning") else {"n_envs": 1}
+    return rg.train(agent, FLEET, steps=1, seed=0, **settings)
+
+
+@pytest.mark.parametrize("agent", ["planner", "q_learning", "a2c"])
+def test_a_seed_repeats_and_global_generators_are_left_alone(agent):
+    def generators():
+        return random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()  # noqa: NPY002
+
+    before, fleet = generators(), reference_fleet(4)
+    scores = [
+        rg.score(rg.train(agent, fleet, steps=600, seed=s, n_envs=4), fleet) for s in (1, 1, 2)
+    ]
+    assert scores[0] == scores[1] != scores[2]
+    assert generators() == before
+
+
+@pytest.mark.parametrize("id", ["MultiMachineSeriesSmall-v0", "MultiMachineParallelMedium-v0"])
+def test_the_planner_is_within_half_a_percent(id):
+    assert_near_optimal(rg.train("planner", id, steps=50_000), id, max_gap=0.005)
+
+
+def test_the_planner_never_reads_the_kernel(monkeypatch):
+    fleet = reference_fleet(3)
+    for reader in ("make_stage", "successors"):
+        monkeypatch.setitem(vars(fleet), reader, None)
+    monkeypatch.setitem(vars(fleet), "_stages", None)
+    planner = rg.train("planner", fleet, steps=20_000)
+    assert not planner.estimate.same_as(fleet)
+    assert_near_optimal(planner, reference_fleet(3), max_gap=0.005)
+
+
+def test_the_callback_logs_exact_regret(tmp_path):
+    agent = PPO("MlpPolicy", ReplacementVecEnv(FLEET, 8), n_steps=32, seed=0, device="cpu")
+    agent.set_logger(configure(str(tmp_path), ["csv"]))
+    callback = RegretCallback(every=256)
+    agent.learn(768, callback=callback)
+    assert [steps for steps, _ in callback.history] == [256, 512, 768]
+    assert callback.history[-1][1] == rg.score(agent, FLEET)
+    logged = np.genfromtxt(tmp_path / "progress.csv", delimiter=",", names=True)["exactregret"]
+    assert logged[-1] == pytest.approx(callback.history[-1][1].regret)
+
+
+def test_what_cannot_be_trained_is_explained():
+    with pytest.raises(ValueError, match="did you mean 'learning_rate'"):
+        rg.train("ppo", FLEET, learning_rat=0.1)
+    for agent in ("dqn", "q_learning"):
+        with pytest.raises(ValueError, match="4,096"):
+            rg.train(agent, "MultiMachineParallelHundred-v0")
