@@ -1,0 +1,38 @@
+"""Runs the jobs named on the command line, or all, each in a new process. Prints Markdown."""
+
+import multiprocessing
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from benchmarks import scaling, solving, stepping
+from benchmarks.measure import Row, run_job
+
+JOBS: dict[str, Callable[[], Iterator[Row]]] = {
+    "five": partial(solving.against_peers, 5),
+    "six": partial(solving.against_peers, 6),
+    "twelve": solving.twelve_machines,
+    "hundred": partial(solving.like_machines, 100),
+    "three_hundred": partial(solving.like_machines, 300),
+    "series": solving.series,
+    "spares": solving.spare_parts,
+    "step": stepping.single_env,
+    "vector": stepping.vector_env,
+    "score": stepping.scoring,
+    "scaling": scaling.scaling,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(JOBS):
+        sys.exit(f"unknown job {min(unknown)!r}; choose from {', '.join(JOBS)}")
+    print("| Work | Ours | Peer | Ratio |\n|---|---|---|---|", flush=True)
+    for name in names or JOBS:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            for row in process.submit(run_job, JOBS[name]).result():
+                print("| " + " | ".join(row) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
