@@ -22,7 +22,7 @@ N_ENVS = 4096
 
 def single_env() -> Iterator[Row]:
     peer = _single_rate("FrozenLake-v1")
-    for id in FAMILIES:
+    for id in (*FAMILIES, "MultiMachineSeriesSmall-v0"):
         yield _rates(f"Step `{id}`", _single_rate(id), "FrozenLake", peer)
 
 

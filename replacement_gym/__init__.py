@@ -21,6 +21,8 @@ from replacement_gym.envs.registry import env_ids, get_model, register
 from replacement_gym.envs.registry import register_all as _register_all
 from replacement_gym.files.loading import load_model
 from replacement_gym.files.saving import save_model
+from replacement_gym.files.notices import FileNotice
+from replacement_gym.mdp.machines import Machines
 from replacement_gym.mdp.limits import TooLargeError
 from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.progress import quiet
@@ -31,6 +33,8 @@ __all__ = [
     "PRINTED_SERIES_WEAR",
     "ConvergenceError",
     "Evaluation",
+    "FileNotice",
+    "Machines",
     "Mistake",
     "Model",
     "Score",

@@ -1,13 +1,9 @@
-import os
 from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from replacement_gym.cli.main import main
-
-# Tests run in one process per core, where more threads only get in each other's way.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 common = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None}
 settings.register_profile("quick", max_examples=40, derandomize=True, **common)

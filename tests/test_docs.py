@@ -12,6 +12,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 import typer
 
@@ -26,6 +27,10 @@ BLOCK = re.compile(r"^(<!-- long -->\n)?```(python|sh)\n(.*?)^```", re.MULTILINE
 def _empty_folder(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    before = set(gym.registry)
+    yield
+    for id in set(gym.registry) - before:
+        del gym.registry[id]
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,24 @@ from typing import Any
 
 from replacement_gym.agents.adapters import network_of
 from replacement_gym.agents.training import LEARNERS
-from replacement_gym.baselines.policy_files import load_policy, save_policy
+from replacement_gym.baselines.policy_files import load_policy, policy_destination, save_policy
 from replacement_gym.files.atomic import atomic_file
 from replacement_gym.mdp.model import Model
 
 
-def agent_suffixes(agent: str) -> tuple[str, ...]:
-    """The kinds of file that a built-in agent can be saved as, the usual one first."""
-    return (".npz", ".csv") if agent in LEARNERS else (".zip",)
+def agent_suffix(agent: str) -> str:
+    return ".npz" if agent in LEARNERS else ".zip"
+
+
+def check_destination(agent: str, path: Path) -> None:
+    """Refuse, before any training, a file that is of the wrong kind or is someone's own."""
+    if agent in LEARNERS:
+        policy_destination(path)
+    elif path.suffix.lower() != ".zip":
+        raise ValueError(f"{path}: the name of a saved {agent} agent must end in .zip")
+    elif path.exists():
+        _algorithm_name(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
 
 
 def save_agent(agent: Any, path: str | os.PathLike[str]) -> None:

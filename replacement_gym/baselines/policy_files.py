@@ -21,6 +21,11 @@ from replacement_gym.mdp.policy import Policy
 from replacement_gym.mdp.progress import Progress
 
 
+def policy_destination(path: str | os.PathLike[str]) -> Path:
+    """Check that a policy may be saved there. Call it before long work, to fail early."""
+    return destination(path, "policy", (".csv", ".tsv", ".npz"))
+
+
 def save_policy(solution_or_policy: Evaluation | Policy, path: str | os.PathLike[str]) -> None:
     """Write the action in every state, and for a solution or an evaluation its value too.
 
@@ -29,7 +34,7 @@ def save_policy(solution_or_policy: Evaluation | Policy, path: str | os.PathLike
         path: A name ending in `.csv`, `.tsv` or `.npz`. An earlier policy file is replaced;
             any other file is left alone.
     """
-    target = destination(path, "policy", (".csv", ".tsv", ".npz"))
+    target = policy_destination(path)
     evaluation = solution_or_policy if isinstance(solution_or_policy, Evaluation) else None
     policy = solution_or_policy if evaluation is None else evaluation.policy
     if not isinstance(policy, Policy):

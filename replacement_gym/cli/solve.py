@@ -1,5 +1,6 @@
 """`replacement-gym solve`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,13 +8,15 @@ import numpy as np
 import typer
 
 from replacement_gym.baselines.evaluation import Evaluation
-from replacement_gym.baselines.policy_files import save_policy
+from replacement_gym.baselines.policy_files import policy_destination, save_policy
 from replacement_gym.baselines.solution import Solution
 from replacement_gym.baselines.solve import METHODS, solve
 from replacement_gym.cli.output import amount, criterion_words, show, show_json, table
 from replacement_gym.cli.problem import Discount, Horizon, Json, Problem, Settings, read_model
 from replacement_gym.cli.solve_limits import limits_summary, show_limits
+from replacement_gym.cli.solve_savings import savings, savings_in_words
 from replacement_gym.mdp.arrays import Ints
+from replacement_gym.files.loading import is_model_file
 from replacement_gym.mdp.limits import count
 from replacement_gym.plots.figure import picture_format, save_figure
 from replacement_gym.plots.policy import policy_map
@@ -37,6 +40,8 @@ def solve_command(
     """Find the optimal policy and its exact cost."""
     if plot is not None:
         picture_format(plot)
+    if save is not None:
+        policy_destination(save)
     model = read_model(problem, discount, horizon, settings)
     solution = solve(model, "policy_iteration" if steps and method == "auto" else method)
     if save is not None:
@@ -52,12 +57,15 @@ def solve_command(
     show(
         f"Optimal {criterion_words(model)}: {amount(model, solution.expected_return)}",
         f"Proven to within {solution.error_bound:.1e}, by {solution.method.replace('_', ' ')}.",
+        *savings_in_words(solution),
         "",
         _policy(solution, states),
     )
     if len(states) < n_states:
         show(f"These are {len(states)} of {count(n_states)} states; --rows lists more.")
     show_limits(solution, rows)
+    if is_model_file(problem):
+        show("", f"To train an agent on it: replacement-gym train {shlex.quote(problem)}")
 
 
 def _first_states(solution: Solution, most: int) -> tuple[Ints, int]:
@@ -90,6 +98,7 @@ def _summary(solution: Solution, states: Ints, n_states: int) -> dict[str, Any]:
         "discount": model.discount,
         "method": solution.method,
         "iterations": solution.iterations,
+        "savings": savings(solution),
         "n_states": n_states,
         "policy": [
             {

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from replacement_gym.agents.scoring import score
-from replacement_gym.agents.storage import agent_suffixes, save_agent
+from replacement_gym.agents.storage import agent_suffix, check_destination, save_agent
 from replacement_gym.agents.training import AGENTS, agent_settings, train
 from replacement_gym.baselines.solve import solve
 from replacement_gym.cli.output import show
@@ -38,12 +38,10 @@ def train_command(
 ) -> None:
     """Train an agent, save it, and score it beside the optimum and the rules of thumb."""
     model = read_model(problem, discount, horizon, settings)
-    suffixes = agent_suffixes(checks.choice("agent", agent, AGENTS))
-    save = save or _unused_path(f"{Path(problem).stem}-{agent}-seed{seed}", suffixes[0])
-    if save.suffix.lower() not in suffixes or save.is_dir():
-        raise ValueError(f"--save for {agent} must be a {' or '.join(suffixes)} file, not {save}")
+    suffix = agent_suffix(checks.choice("agent", agent, AGENTS))
+    save = save or _unused_path(f"{Path(problem).stem}-{agent}-seed{seed}", suffix)
     # Whatever can fail does so before the training.
-    save.parent.mkdir(parents=True, exist_ok=True)
+    check_destination(agent, save)
     solution = solve(model)
     trained = train(agent, model, seed=seed, steps=steps or agent_settings(agent)["steps"])
     save_agent(trained, save)

@@ -1,1 +1,7 @@
-"""Pictures. Matplotlib is imported only when one is drawn."""
+"""Pictures. Each returns a Matplotlib figure, and Matplotlib is imported only when one is drawn."""
+
+from replacement_gym.plots.horizons import lookahead_figure
+from replacement_gym.plots.policy import policy_map
+from replacement_gym.plots.sensitivity import break_even_figure, perturbation_figure
+
+__all__ = ["break_even_figure", "lookahead_figure", "perturbation_figure", "policy_map"]

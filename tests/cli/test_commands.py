@@ -21,6 +21,7 @@ def test_solve_in_words_and_as_json(cli):
     out = cli("solve", "SingleMachine-v0", "--steps").out
     assert "Step 0: 548.780488" in out
     assert "Optimal average cost per period: 513.392857" in out
+    assert "It saves 35.387631 (6.4%) over replacing only on failure" in out
     flags = [
         "--horizon",
         "none",
@@ -81,6 +82,8 @@ def test_score_a_heuristic(cli):
         ("solv SingleMachine-v0", "solv"),
         ("train SingleMachine-v0 --agent pop", "agent"),
         ("train SingleMachine-v0 --save agent.csv", ".zip"),
+        ("train SingleMachine-v0 --save junk.zip", "not an agent"),
+        ("solve SingleMachine-v0 --save junk.zip", ".csv"),
         ("score SingleMachine-v0 myopc", "did you mean 'myopic'"),
         ("score SingleMachine-v0 missing.zip", "missing.zip"),
         ("score SingleMachine-v0 junk.zip", "not an agent"),

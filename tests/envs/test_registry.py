@@ -19,7 +19,7 @@ import replacement_gym as rg
 from tests.random_models import DISCOUNTED, FINITE, criteria, random_fleet, random_tabular, seeds
 
 CUSTOM = "CustomReplacement-v0"
-IDS = [id for id in rg.env_ids() if id != "BusEngine-v0"]
+IDS = rg.env_ids()
 
 
 def arguments(id):
