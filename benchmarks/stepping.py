@@ -1,9 +1,11 @@
 """Steps a second, against Gymnasium's own environments; and exact scoring against rollouts."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 import replacement_gym as rg
 from benchmarks.measure import Row, duration, timed, unlike
@@ -19,20 +21,22 @@ FAMILIES = (
 )
 N_ENVS = 4096
 
+Stepping = Callable[[], int]
+"""Takes some steps, and says how many."""
+
 
 def single_env() -> Iterator[Row]:
-    peer = _single_rate("FrozenLake-v1")
     for id in (*FAMILIES, "MultiMachineSeriesSmall-v0"):
-        yield _rates(f"Step `{id}`", _single_rate(id), "FrozenLake", peer)
+        yield _compare(f"Step `{id}`", _single(id), "FrozenLake", _single("FrozenLake-v1"))
 
 
 def vector_env() -> Iterator[Row]:
-    cart_pole = _vector_rate("CartPole-v1", "vector_entry_point", 120)
     for id in FAMILIES:
-        ours, work = _vector_rate(id, "vector_entry_point", 120), f"Step {N_ENVS:,} of `{id}`"
+        ours, work = _vector(id, "vector_entry_point", 60), f"Step {N_ENVS:,} of `{id}`"
         if id in FLEETS:
-            yield _rates(work, ours, "vector CartPole", cart_pole)
-        yield _rates(work, ours, "its `SyncVectorEnv`", _vector_rate(id, "sync", 6))
+            cart_pole = _vector("CartPole-v1", "vector_entry_point", 60)
+            yield _compare(work, ours, "vector CartPole", cart_pole)
+        yield _compare(work, ours, "its `SyncVectorEnv`", _vector(id, "sync", 6), rounds=5)
 
 
 def scoring() -> Iterator[Row]:
@@ -40,7 +44,7 @@ def scoring() -> Iterator[Row]:
     from stable_baselines3.common.evaluation import evaluate_policy
 
     make = unlike(6)
-    agent = rg.train("ppo", make(), steps=50_000)
+    agent = rg.train("ppo", make(), steps=200_000)
     ours, result = timed(lambda: rg.score(agent, make()))
     assert result.exact
     # One episode in each of 1,000 environments is the quickest way to use it.
@@ -52,26 +56,45 @@ def scoring() -> Iterator[Row]:
         f"1,000 episodes of `evaluate_policy`: {duration(theirs)}",
         f"{theirs / ours:,.0f}x faster",
     )
+    losses = 1000 * rg.score(agent, make(), max_states=0, episodes=1000).stderr ** 2
+    returns = _variance_of_returns(agent, make(), 1000)
+    yield Row(
+        f"Variance of one sampled episode, at a gap of {result.relative_gap:.1%}",
+        f"{losses:.3g}",
+        f"of its return: {returns:.3g}",
+        f"{returns / losses:,.0f}x less",
+    )
 
 
-def _single_rate(id: str) -> float:
+def _variance_of_returns(agent: Any, env: gym.Env[Any, Any], episodes: int) -> float:
+    model = rg.get_model(env)
+    envs = gym.make_vec("CustomReplacement-v0", episodes, model=model, time_limit=None)
+    observations, returns = envs.reset(seed=0)[0], np.zeros(episodes)
+    for period in range(400):
+        observations, rewards, *_ = envs.step(agent.predict(observations, deterministic=True)[0])
+        returns += model.discount**period * rewards
+    return float(returns.var(ddof=1))
+
+
+def _single(id: str) -> Stepping:
     """With random actions drawn beforehand, and resets counted in the time."""
     env = gym.make(id)
-    actions = _actions(env, 20_000)
+    actions = _actions(env, 5000)
 
-    def run() -> None:
+    def run() -> int:
         for action in actions:
             _, _, terminated, truncated, _ = env.step(action)
             if terminated or truncated:
                 env.reset()
+        return len(actions)
 
-    return len(actions) / timed(run, 1.5)[0]
+    return run
 
 
-def _vector_rate(id: str, mode: str, steps: int) -> float:
+def _vector(id: str, mode: str, steps: int) -> Stepping:
     envs = gym.make_vec(id, N_ENVS, vectorization_mode=mode)
     actions = _actions(envs, steps)
-    return N_ENVS * steps / timed(lambda: [envs.step(a) and None for a in actions], 1.5)[0]
+    return lambda: sum(len(envs.step(action)[1]) for action in actions)
 
 
 def _actions(env: Any, n: int) -> list[Any]:
@@ -80,11 +103,16 @@ def _actions(env: Any, n: int) -> list[Any]:
     return [env.action_space.sample() for _ in range(n)]
 
 
-def _rates(work: str, ours: float, peer: str, theirs: float) -> Row:
-    def rate(steps: float) -> str:
+def _compare(work: str, ours: Stepping, peer: str, theirs: Stepping, rounds: int = 31) -> Row:
+    """The two take turns, so that a busy spell on the machine slows both."""
+
+    def rate(stepping: Stepping) -> float:
+        began = time.perf_counter()
+        return stepping() / (time.perf_counter() - began)
+
+    def words(steps: float) -> str:
         return f"{steps / 1e6:.3g}M/s" if steps >= 1e6 else f"{steps / 1e3:.0f}k/s"
 
-    ratio = ours / theirs
-    return Row(
-        work, rate(ours), f"{peer}: {rate(theirs)}", f"{ratio:.{int(ratio < 10)}f}x the rate"
-    )
+    own, other = np.median([(rate(ours), rate(theirs)) for _ in range(rounds)], axis=0)
+    ratio = f"{own / other:.{2 if own < 10 * other else 0}f}x the rate"
+    return Row(work, words(own), f"{peer}: {words(other)}", ratio)

@@ -4,8 +4,9 @@ from importlib.metadata import version as _version
 
 from replacement_gym.agents.heuristics import heuristic, heuristic_names
 from replacement_gym.agents.mistakes import Mistake
+from replacement_gym.agents.result import Score
 from replacement_gym.agents.robustness import robustness
-from replacement_gym.agents.scoring import Score, score
+from replacement_gym.agents.scoring import score
 from replacement_gym.agents.training import train
 from replacement_gym.baselines.evaluation import Evaluation, evaluate
 from replacement_gym.baselines.fitting import fit_wear
@@ -20,10 +21,10 @@ from replacement_gym.envs.fleet.families import PRINTED_SERIES_WEAR
 from replacement_gym.envs.registry import env_ids, get_model, register
 from replacement_gym.envs.registry import register_all as _register_all
 from replacement_gym.files.loading import load_model
-from replacement_gym.files.saving import save_model
 from replacement_gym.files.notices import FileNotice
-from replacement_gym.mdp.machines import Machines
+from replacement_gym.files.saving import save_model
 from replacement_gym.mdp.limits import TooLargeError
+from replacement_gym.mdp.machines import Machines
 from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.progress import quiet
 from replacement_gym.mdp.tabular import TabularModel

@@ -5,7 +5,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from replacement_gym.agents.scoring import Score, score
+from replacement_gym.agents.result import Score
+from replacement_gym.agents.scoring import score
 from replacement_gym.files.documents import read_document, write_document
 from replacement_gym.mdp import checks
 

@@ -58,7 +58,9 @@ def test_the_interface_is_the_listed_one():
 def test_the_reference_has_every_exported_name():
     documented = {path for path, _ in ENTRY.findall(REFERENCE)}
     for module in MODULES:
-        assert {f"{module}.{name}" for name in importlib.import_module(module).__all__} <= documented
+        assert {
+            f"{module}.{name}" for name in importlib.import_module(module).__all__
+        } <= documented
 
 
 if __name__ == "__main__":

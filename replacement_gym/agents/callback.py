@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from replacement_gym.agents.scoring import Score, score
+from replacement_gym.agents.result import Score
+from replacement_gym.agents.scoring import score
 from replacement_gym.baselines.solution import Solution
 from replacement_gym.baselines.solve import solve
 from replacement_gym.mdp import checks

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from replacement_gym.agents.adapters import adapt, own_policy
-from replacement_gym.agents.scoring import Score, score
+from replacement_gym.agents.result import Score
+from replacement_gym.agents.scoring import score
 from replacement_gym.agents.wrappers import View, view_of
 from replacement_gym.envs.registry import get_model
 from replacement_gym.mdp.model import Model

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
@@ -11,7 +10,8 @@ import numpy as np
 
 from replacement_gym.agents import sampling
 from replacement_gym.agents.adapters import AgentPolicy, Asker, adapt, own_policy
-from replacement_gym.agents.mistakes import Ledger, Mistake, Mistakes
+from replacement_gym.agents.mistakes import Ledger, Mistakes
+from replacement_gym.agents.result import Score
 from replacement_gym.agents.wrappers import View, view_of
 from replacement_gym.baselines.chain import Chain
 from replacement_gym.baselines.iteration import ConvergenceError
@@ -30,56 +30,6 @@ from replacement_gym.mdp.progress import Progress
 # Each value of a rule's counters costs a pass over the states in every iteration.
 _MAX_MEMORIES, _MAX_REMEMBERED_STATES = 128, 1 << 19
 _ERRATIC = "it answers differently when asked again"
-
-
-@dataclass(frozen=True)
-class Score:
-    """How an agent compares with the optimum, in the model's own rewards.
-
-    Attributes:
-        expected_return: The agent's, from the start distribution.
-        optimal_return: The optimal policy's.
-        regret: Their difference.
-        exact: False only where episodes had to be sampled.
-        stderr: The standard error of a sampled score; 0 for an exact one.
-        error_bound: A bound on the error that sampling does not explain: rounding, and what
-            cutting sampled episodes short leaves out.
-        optimal_share: The share of the agent's decisions that are optimal, each weighted as
-            the return weights its period.
-        mistakes: Every wrong decision, the costliest first. Their regrets add up to `regret`.
-        why_sampled: The reason that the score is not exact, if it is not.
-    """
-
-    expected_return: float
-    optimal_return: float
-    regret: float
-    exact: bool
-    stderr: float
-    error_bound: float
-    optimal_share: float
-    mistakes: Sequence[Mistake] = field(repr=False, compare=False)
-    why_sampled: str | None = None
-
-    @property
-    def relative_gap(self) -> float:
-        """`regret / |optimal_return|`; infinite for any regret against an optimum of 0."""
-        if self.optimal_return == 0:
-            return math.inf if self.regret else 0.0
-        return self.regret / abs(self.optimal_return)
-
-    def figures(self) -> dict[str, Any]:
-        """Everything but the mistakes, as plain values for JSON."""
-        names = [*(name for name in vars(self) if name != "mistakes"), "relative_gap"]
-        return {name: getattr(self, name) for name in names}
-
-    def __str__(self) -> str:
-        how = "exact" if self.exact else f"+/- {self.stderr:.2g}, sampled: {self.why_sampled}"
-        lines = [
-            f"return {self.expected_return:.6f}, optimum {self.optimal_return:.6f}",
-            f"regret {self.regret:.6f} ({how}), gap {self.relative_gap:.3%}",
-            f"{self.optimal_share:.1%} of its decisions are optimal",
-        ]
-        return "\n".join(lines + [f"  {mistake}" for mistake in self.mistakes[:5]])
 
 
 def score(

@@ -118,8 +118,7 @@ class Evaluation:
         costs = np.full((len(states), every.count), np.nan)
         for number, action in enumerate(every.all()):
             actions = every.read(action, len(states))
-            unchanged = self.model.carried_out(states, actions) == actions
-            rows = unchanged.reshape(len(states), -1).all(axis=1)
+            rows = self.model.allowed(states, actions)
             costs[rows, number] = values[rows] - self._q_values(states[rows], actions[rows])
         return costs
 

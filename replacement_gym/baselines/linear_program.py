@@ -13,15 +13,23 @@ from replacement_gym.baselines.policy_iteration import policy_iteration
 from replacement_gym.baselines.solution import Solution
 from replacement_gym.mdp.arrays import Floats
 from replacement_gym.mdp.kernel import Kernel, kernel_entries
-from replacement_gym.mdp.limits import count, require_memory
+from replacement_gym.mdp.limits import TooLargeError, count, require_memory
 from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.policy import as_policy
 from replacement_gym.mdp.stage import MATRIX_FREE, first_largest
+
+# Past this, HiGHS would run for hours with no sign of progress.
+MAX_ENTRIES = 15_000_000
 
 
 def linear_program(model: Model) -> Solution:
     entries = kernel_entries(model)
     require_memory(400 * entries, f"a linear program of {count(entries)} entries", MATRIX_FREE)
+    if entries > MAX_ENTRIES:
+        raise TooLargeError(
+            f"a linear program is limited to {count(MAX_ENTRIES)} entries, and this one has about "
+            f"{count(entries)}; {MATRIX_FREE}"
+        )
     kernel = model.to_tabular()
     n_states = int(np.count_nonzero(model.periods(kernel.states) != model.horizon))
     owners = kernel.state_indices[kernel.state_indices < n_states]

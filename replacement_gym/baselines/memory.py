@@ -53,7 +53,7 @@ class Remembering(Policy):
         deterministic: bool = True,
     ) -> tuple[Ints, Any]:
         """As for a recurrent agent: pass the returned state back in."""
-        states, single = self.model.read_open(observation)
+        states, single = self.model.read(observation)
         memory = self._blank(len(states)) if state is None else np.array(state)
         if episode_start is not None:
             memory[np.atleast_1d(episode_start).astype(bool)] = 0

@@ -85,11 +85,9 @@ class Solution(Evaluation):
         state, every = self.model.read_open(observation)[0], self.model.actions.all()
         if len(state) != 1:
             raise ValueError("optimal_actions takes one observation, not a batch")
-        states = state.repeat(len(every), axis=0)
-        taken = self.model.carried_out(states, every)
-        feasible = (taken == every).reshape(len(every), -1).all(axis=1)
-        lost = self.losses(states, taken) + self.gain_losses(states, taken)
-        return every[feasible & (lost == 0)]
+        actions = every[self.model.allowed(state.repeat(len(every), axis=0), every)]
+        states = state.repeat(len(actions), axis=0)
+        return actions[self.losses(states, actions) + self.gain_losses(states, actions) == 0]
 
     def losses(self, states: Ints, actions: Ints) -> Floats:
         """`loss` for a checked batch of feasible decisions."""

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from replacement_gym.agents.scoring import Score, score
+from replacement_gym.agents.result import Score
+from replacement_gym.agents.scoring import score
 from replacement_gym.baselines.horizons import ForecastHorizon, RollingHorizon, forecast_horizon
 from replacement_gym.baselines.horizons.certify import METHODS
 from replacement_gym.baselines.solve import solve

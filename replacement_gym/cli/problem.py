@@ -57,6 +57,8 @@ def read_arguments(
         name, equals, text = setting.partition("=")
         if not equals:
             raise ValueError(f"--set takes NAME=VALUE, not {setting!r}")
+        if name.strip() in ("problem", "path", "family", "self"):
+            raise ValueError(f"--set cannot change {name.strip()}: the id or file decides it")
         arguments[name.strip()] = read_value(text)
     if discount is not None:
         arguments["discount"] = discount

@@ -15,10 +15,8 @@ from replacement_gym.cli.problem import (
     read_model,
     read_value,
 )
-from replacement_gym.cli.score import Agent, read_agent
+from replacement_gym.cli.score import Agent, Stochastic, read_agent, regret_cells
 from replacement_gym.mdp.model import Model
-
-_FIGURES = "expected_return", "optimal_return", "regret", "relative_gap", "exact", "stderr"
 
 
 def robustness_command(
@@ -31,9 +29,7 @@ def robustness_command(
     discount: Discount = None,
     horizon: Horizon = None,
     settings: Settings = None,
-    stochastic: Annotated[
-        bool, typer.Option("--stochastic", help="Follow the agent's action probabilities.")
-    ] = False,
+    stochastic: Stochastic = False,
     as_json: Json = False,
 ) -> None:
     """Give an agent's exact regret on models other than its own."""
@@ -41,10 +37,7 @@ def robustness_command(
     model = read_model(problem, discount, horizon, settings)
     trials = robustness(read_agent(agent, model), model, changes, deterministic=not stochastic)
     if as_json:
-        listed = [
-            {"arguments": arguments} | {name: getattr(result, name) for name in _FIGURES}
-            for arguments, result in trials
-        ]
+        listed = [{"arguments": arguments} | result.figures() for arguments, result in trials]
         show_json({"trials": listed})
         return
     headers = ("model", f"agent's {model.unit}", "optimum", "regret", "gap", "")
@@ -67,7 +60,5 @@ def _row(model: Model, trial: Trial) -> tuple[str, ...]:
         ", ".join(f"{name}={value}" for name, value in arguments.items()) or "unchanged",
         amount(model, result.expected_return),
         amount(model, result.optimal_return),
-        f"{result.regret:.6f}",
-        f"{result.relative_gap:.3%}",
-        "exact" if result.exact else f"sampled, +/- {result.stderr:.2g}",
+        *regret_cells(result),
     )

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from replacement_gym.agents.heuristics import HEURISTICS, heuristic, heuristic_names
-from replacement_gym.agents.scoring import Score, score
+from replacement_gym.agents.result import Score
+from replacement_gym.agents.scoring import score
 from replacement_gym.agents.storage import load_agent
 from replacement_gym.baselines.solution import Solution
 from replacement_gym.baselines.solve import solve
@@ -23,6 +24,9 @@ Agent = Annotated[
         "Loading a zip runs code stored in it."
     ),
 ]
+Stochastic = Annotated[
+    bool, typer.Option("--stochastic", help="Follow the agent's action probabilities.")
+]
 Rules = Annotated[bool, typer.Option(help="Tune and score the rules of thumb too.")]
 
 _MISTAKES_SHOWN = 5
@@ -34,12 +38,7 @@ def score_command(
     discount: Discount = None,
     horizon: Horizon = None,
     settings: Settings = None,
-    deterministic: Annotated[
-        bool,
-        typer.Option(
-            "--deterministic/--stochastic", help="Greedy actions, or their probabilities."
-        ),
-    ] = True,
+    stochastic: Stochastic = False,
     rules: Rules = False,
     as_json: Json = False,
 ) -> None:
@@ -47,7 +46,7 @@ def score_command(
     model = read_model(problem, discount, horizon, settings)
     player = read_agent(agent, model)
     solution = solve(model)
-    result = score(player, model, deterministic=deterministic, solution=solution)
+    result = score(player, model, deterministic=not stochastic, solution=solution)
     report(agent, result, solution, rules, as_json)
 
 
@@ -85,7 +84,7 @@ def report(
         return
     ranked = sorted([(f"> {name}", result), *others.items()], key=lambda row: row[1].regret)
     optimum = ("optimum", amount(model, solution.expected_return), "", "", "", "exact")
-    headers = ("policy", model.unit, "regret", "gap", "optimal decisions", "")
+    headers = ("policy", model.unit, "optimal decisions", "regret", "gap", "")
     show(
         f"{criterion_words(model).capitalize()}:",
         "",
@@ -98,11 +97,10 @@ def report(
 
 
 def _row(model: Model, name: str, result: Score) -> tuple[str, ...]:
-    return (
-        name,
-        amount(model, result.expected_return),
-        f"{result.regret:.6f}",
-        f"{result.relative_gap:.3%}",
-        f"{result.optimal_share:.1%}",
-        "exact" if result.exact else f"sampled, +/- {result.stderr:.2g}",
-    )
+    earned = amount(model, result.expected_return)
+    return name, earned, f"{result.optimal_share:.1%}", *regret_cells(result)
+
+
+def regret_cells(result: Score) -> tuple[str, str, str]:
+    how = "exact" if result.exact else f"sampled, +/- {result.stderr:.2g}"
+    return f"{result.regret:.6f}", f"{result.relative_gap:.3%}", how

@@ -15,8 +15,8 @@ from replacement_gym.cli.output import amount, criterion_words, show, show_json,
 from replacement_gym.cli.problem import Discount, Horizon, Json, Problem, Settings, read_model
 from replacement_gym.cli.solve_limits import limits_summary, show_limits
 from replacement_gym.cli.solve_savings import savings, savings_in_words
-from replacement_gym.mdp.arrays import Ints
 from replacement_gym.files.loading import is_model_file
+from replacement_gym.mdp.arrays import Ints
 from replacement_gym.mdp.limits import count
 from replacement_gym.plots.figure import picture_format, save_figure
 from replacement_gym.plots.policy import policy_map

@@ -17,13 +17,18 @@ from replacement_gym.baselines.thresholds import (
 from replacement_gym.cli.output import show, table
 from replacement_gym.mdp.machines import Machines
 from replacement_gym.mdp.model import Model
+from replacement_gym.mdp.tabular import TabularModel
 
 _MOST_RUNS = 8
 _MOST_ENTRIES = 6
 
 
 def show_limits(solution: Solution, rows: int) -> None:
+    """Nothing for a table of named states or a large fleet, whose policy reads better listed."""
     model = solution.model
+    listed = isinstance(model, TabularModel) and model.horizon is None and model.n_states <= rows
+    if listed or len(model.state_sizes) > _MOST_ENTRIES:
+        return
     if limits := _control_limits(solution, rows + 1):
         levels = [f"age at level {level}" for level in range(len(limits[0]["age_limits"]))]
         title, headers = "Control limits: replace from", ["where", "level, at any age", *levels]
@@ -73,14 +78,14 @@ def _limit(value: int | None) -> str:
 
 
 def _place(where: Mapping[str, int]) -> str:
-    if len(where) <= _MOST_ENTRIES:
-        return ", ".join(f"{name} = {value}" for name, value in where.items()) or "always"
-    named = [f"{name} = {value}" for name, value in where.items() if value]
-    return ", ".join([*named, "the rest 0"])
+    return ", ".join(f"{name} = {value}" for name, value in where.items()) or "always"
 
 
 def _runs(model: Model, line: Thresholds) -> str:
     if len(line.starts) > _MOST_RUNS:
         return f"the action changes {len(line.starts) - 1:,} times"
     runs = zip(line.starts, line.actions, strict=True)
-    return "; ".join(f"from {start} {model.describe_action(action)}" for start, action in runs)
+    name = model.state_names.__getitem__ if isinstance(model, TabularModel) else str
+    return "; ".join(
+        f"from {name(start)} {model.describe_action(action)}" for start, action in runs
+    )

@@ -28,6 +28,9 @@ def savings_in_words(solution: Solution) -> list[str]:
     verb = "saves" if model.unit == "cost" else "gains"
     for name, regret in savings(solution).items():
         theirs = solution.expected_return - regret
+        if not regret:
+            lines.append(f"{_HABITS[name].capitalize()} is optimal too.")
+            continue
         share = f" ({regret / abs(theirs):.1%})" if theirs else ""
         lines.append(
             f"It {verb} {regret:.6f}{share} over {_HABITS[name]}, "

@@ -50,7 +50,7 @@ def env_ids() -> list[str]:
     return [id for id, spec in gym.registry.items() if spec.entry_point == _ENV]
 
 
-def get_model(problem: Any, /, **arguments: Any) -> Model:
+def get_model(problem: Any, **arguments: Any) -> Model:
     """The model of a problem.
 
     Args:
@@ -60,8 +60,6 @@ def get_model(problem: Any, /, **arguments: Any) -> Model:
     if isinstance(problem, str):
         id = checks.choice("id", problem.removeprefix("replacement_gym:"), env_ids())
         registered = {k: v for k, v in gym.spec(id).kwargs.items() if k not in _ENV_ARGUMENTS}
-        if "family" in arguments:
-            raise ValueError("family is not an argument: the id decides it")
         return build_model(**registered | arguments)
     inner = getattr(problem, "unwrapped", problem)
     if isinstance(model := getattr(inner, "model", inner), Model):

@@ -31,9 +31,6 @@ class Column(NamedTuple):
     cells: list[Any]
     codes: Ints
 
-    def blank(self) -> Bools:
-        return np.array([not tidy(cell) for cell in self.cells], dtype=bool)[self.codes]
-
     def select(self, rows: Bools) -> "Column":
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         return Column([self.cells[code] for code in used.tolist()], codes)

@@ -208,6 +208,11 @@ class Model(Immutable, ABC):
         following = self.observe(self.sample(states, actions, rng), self.periods(states) + 1)
         return following, self.rewards(states, actions), actions
 
+    def allowed(self, states: Ints, actions: Ints) -> Bools:
+        """Whether each action is feasible as a whole, which masks by machine cannot always say."""
+        unchanged = self.carried_out(states, actions) == actions
+        return unchanged.all(axis=1) if self.actions.shape else unchanged
+
     def observe(self, states: Ints, period: int | Ints) -> Ints:
         """Observations from states: with the period appended if the horizon is finite."""
         if self.horizon is None:

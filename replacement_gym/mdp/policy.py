@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from replacement_gym.mdp import checks
 from replacement_gym.mdp.arrays import Floats, Ints, draw
 from replacement_gym.mdp.model import Model
+from replacement_gym.mdp.spaces import unbatch
 
 
 class Policy(ABC):
@@ -48,8 +50,8 @@ class Policy(ABC):
 
     def action(self, observation: Any) -> Any:
         """The action for one observation, or the actions for a batch."""
-        actions = self.predict(observation)[0]
-        return actions if actions.ndim else int(actions)
+        states, single = self.model.read_open(observation)
+        return unbatch(self.act(states).astype(np.int64), single)
 
     def predict(
         self,
@@ -58,10 +60,22 @@ class Policy(ABC):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Ints, None]:
-        """Stable-Baselines3's signature, so that a policy goes wherever an agent does."""
-        states, single = self.model.read_open(observation)
-        actions = self.act(states).astype(np.int64)
+        """Stable-Baselines3's signature, so that a policy goes wherever an agent does.
+
+        An observation at the horizon gets action 0, as a vector environment asks for one.
+        """
+        states, single = self.model.read(observation)
+        actions = np.zeros((len(states), *self.model.actions.shape), dtype=np.int64)
+        if (rows := self.model.periods(states) != self.model.horizon).any():
+            deciding = states[rows]
+            actions[rows] = (
+                self.act(deciding) if deterministic else self.sample(deciding, self._rng)
+            )
         return (actions[0, ...] if single else actions), None
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(0)
 
 
 class TablePolicy(Policy):

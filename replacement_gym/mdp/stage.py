@@ -7,7 +7,7 @@ what lets a family take expectations without its kernel.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -111,6 +111,17 @@ class Stage(ABC):
         """Actions meant for the listed form of pooled states, moved to the machines of `states`."""
         return actions
 
+    def n_candidates(self, states: Ints) -> int:
+        """How many decisions `candidates` lists for these states."""
+        return len(states) * self.model.actions.count
+
+    def candidates(self, states: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Batches of rows of `states` with actions: every action that can differ in effect."""
+        actions = self.model.actions
+        for part in batches(self.n_candidates(states), len(self.model.fields)):
+            rows, numbers = np.divmod(np.arange(part.start, part.stop), actions.count)
+            yield rows, actions.at(numbers)
+
     def reward_range(self) -> tuple[float, float]:
         ranges = [(part.rewards.min(), part.rewards.max()) for part in self._pair_batches()]
         return float(np.min(ranges)), float(np.max(ranges))
@@ -196,15 +207,13 @@ class Stage(ABC):
         return sparse.vstack(blocks, format="csr")
 
     def _pair_batches(self) -> Iterable[Decisions]:
-        every = self.model.actions.all()
-        for part in batches(self.size, len(every) * len(self.model.fields)):
-            here = np.arange(part.start, part.stop)
-            indices = here.repeat(len(every))
-            states = self.observations(here).repeat(len(every), axis=0)
-            actions = every[np.tile(np.arange(len(every)), len(here))]
-            unchanged = self.model.carried_out(states, actions) == actions
-            keep = unchanged.reshape(len(actions), -1).all(axis=1)
-            yield self.decisions(indices[keep], states[keep], actions[keep], np.ones(keep.sum()))
+        for part in batches(self.size, len(self.model.fields)):
+            here = self.observations(np.arange(part.start, part.stop))
+            for rows, actions in self.candidates(here):
+                keep = self.model.allowed(here[rows], actions)
+                if len(rows := rows[keep]):
+                    weights = np.ones(len(rows))
+                    yield self.decisions(rows + part.start, here[rows], actions[keep], weights)
 
     def _worth(self, continuation: Floats) -> Floats:
         return self.pairs.rewards + continuation[self.pairs.afterstates]

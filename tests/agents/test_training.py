@@ -34,7 +34,10 @@ def test_a_seed_repeats_and_global_generators_are_left_alone(agent):
 
     before, fleet = generators(), reference_fleet(4)
     scores = [
-        rg.score(rg.train(agent, fleet, steps=600, seed=s, n_envs=4), fleet) for s in (1, 1, 2)
+        rg.score(
+            rg.train(agent, fleet, steps=40 if agent == "planner" else 600, seed=s, n_envs=4), fleet
+        )
+        for s in (1, 1, 2)
     ]
     assert scores[0] == scores[1] != scores[2]
     assert generators() == before

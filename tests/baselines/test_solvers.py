@@ -1,9 +1,13 @@
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
 from quantecon.markov import DiscreteDP, backward_induction
+from scipy import stats
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
 
 import replacement_gym as rg
 from tests import brute_force
@@ -141,6 +145,18 @@ def test_the_yield_example(method):
     assert solution.expected_return == pytest.approx(12187.5, rel=1e-10)
     assert solution.action(solution.states).tolist() == [1, 0, 0]
     assert solution.steady_state == pytest.approx([0.1875, 0.4375, 0.375])
+
+
+@pytest.mark.parametrize("id", ["MultiMachineSeries-v0", "TechnologyChange-v0"])
+def test_a_solution_goes_wherever_an_agent_does(id):
+    """Played in a vector environment, it earns what it says."""
+    solution, envs = rg.solve(id), gym.make_vec(id, 4000)
+    observations, returns = envs.reset(seed=0)[0], 0
+    for period in range(solution.model.horizon + 1):
+        observations, rewards, *_ = envs.step(solution.predict(observations)[0])
+        returns += solution.model.discount**period * rewards
+    assert returns.mean() == pytest.approx(solution.expected_return, abs=4 * stats.sem(returns))
+    assert np.isfinite(evaluate_policy(solution, Monitor(gym.make(id)), 2)[0])
 
 
 def test_a_solution_pickles():

@@ -70,11 +70,12 @@ def test_a_large_fleet_needs_its_other_machines_held():
 
 def test_states_that_a_users_family_refuses_are_skipped():
     class Gapped(rg.TabularModel):
-        def check_states(self, states):
-            if np.isin(states, (0, 3)).any():
-                raise ValueError("no such state")
+        def possible(self, states):
+            return ~np.isin(states[:, 0], (0, 3))
 
-    (line,) = rg.policy_thresholds([0, 0, 0, 0, 1], Gapped([np.eye(5)] * 2, costs=np.ones((5, 2))))
+    (line,) = rg.policy_thresholds(
+        [0, 0, 0, 0, 1], Gapped([np.eye(5)] * 2, costs=np.ones((5, 2)), start=1)
+    )
     assert line.starts == (1, 4)
 
 

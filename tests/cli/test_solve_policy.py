@@ -32,7 +32,7 @@ def test_control_limits_of_level_and_age(cli):
 def test_a_large_fleet_is_listed_and_drawn(cli, tmp_path):
     path = tmp_path / "fleet.png"
     ran = cli("solve", "MultiMachineParallel-v0", "--set", "n_machines=40", "--plot", path)
-    assert "machine 39 = 2, the rest 0" in ran.out
+    assert "40 at level 2, period 0" in ran.out
     assert path.read_bytes().startswith(b"\x89PNG")
 
 

@@ -10,6 +10,7 @@ import replacement_gym as rg
 from replacement_gym.envs.fleet import expectations, passes
 from replacement_gym.envs.fleet.counts import CountStage
 from replacement_gym.envs.fleet.stepper import FleetStepper
+from replacement_gym.mdp.stage import Stage
 from replacement_gym.mdp.stepper import Stepper
 from tests import brute_force
 from tests.random_models import (
@@ -111,6 +112,8 @@ def test_counts_match_the_grid(seed):
     assert (fleet.carried_out(states, actions) == actions).all()
     worth = fleet.rewards(states, actions) + continuation[counts.afterstates(states, actions)]
     np.testing.assert_allclose(worth, best, atol=1e-11)
+
+    np.testing.assert_allclose(Stage.best_values(counts, continuation)[pooled_as], best, atol=1e-11)
 
     mass = rng.random(counts.n_afterstates)
     assert counts.advance(mass) @ values == pytest.approx(mass @ counts.expect(values))

@@ -42,6 +42,8 @@ def test_simple_rules_fall_short(id):
     """The larger instances take minutes to tune on; the published results cover them."""
     solution = rg.solve(id)
     rules = {name: rg.heuristic(name, id, solution=solution) for name in rg.heuristic_names(id)}
-    gaps = {name: rg.score(rule, id, solution=solution).relative_gap for name, rule in rules.items()}
+    gaps = {
+        name: rg.score(rule, id, solution=solution).relative_gap for name, rule in rules.items()
+    }
     assert gaps["myopic"] >= 0.1
     assert min(gaps.values()) >= 0.03

@@ -7,7 +7,7 @@ import numpy as np
 
 from replacement_gym.baselines.horizons.outlooks import Outlook
 from replacement_gym.baselines.iteration import ConvergenceError
-from replacement_gym.mdp.arrays import Floats, Ints, batches
+from replacement_gym.mdp.arrays import Floats, Ints
 from replacement_gym.mdp.limits import count, require_memory
 from replacement_gym.mdp.progress import Progress
 from replacement_gym.mdp.stage import Decisions, Stage
@@ -39,17 +39,16 @@ class Contest:
 def feasible_decisions(stage: Stage, states: Ints, rows: Ints) -> Decisions:
     """Every feasible action in these rows of `states`."""
     model = stage.model
-    n_pairs = len(rows) * model.actions.count
+    n_pairs = stage.n_candidates(states[rows])
     require_memory(
         (160 + sum(model.actions.shape)) * n_pairs,
         f"comparing {count(n_pairs)} state-action pairs",
         "ask about fewer observations, or fewer machines",
     )
     parts = []
-    for part in batches(n_pairs, len(model.fields)):
-        owners, numbers = np.divmod(np.arange(part.start, part.stop), model.actions.count)
-        here, actions = states[rows[owners]], model.actions.at(numbers)
-        keep = (model.carried_out(here, actions) == actions).reshape(len(here), -1).all(axis=1)
+    for owners, actions in stage.candidates(states[rows]):
+        here = states[rows[owners]]
+        keep = model.allowed(here, actions)
         if keep.any():
             weights = np.ones(keep.sum())
             parts.append(stage.decisions(rows[owners[keep]], here[keep], actions[keep], weights))

@@ -86,7 +86,7 @@ def perturbation_range(
     model = get_model(problem)
     state = read_one(model, observation)
     asked = model.actions.read(action, 1)
-    if (model.carried_out(state, asked) != asked).any():
+    if not model.allowed(state, asked)[0]:
         raise ValueError(
             f"action {model.describe_action(asked[0].tolist())!r} is not feasible in "
             f"{model.describe_state(state[0].tolist())!r}, so it has no row of its own"

@@ -5,6 +5,7 @@ they do not wear, so they are counted apart, in a first part before the levels.
 """
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,7 @@ from scipy import sparse
 from replacement_gym.envs.fleet.compositions import BinomialMove, Compositions
 from replacement_gym.envs.fleet.regimes import regimes
 from replacement_gym.envs.fleet.wear import MachineWear
-from replacement_gym.mdp.arrays import Floats, Ints, sum_by
+from replacement_gym.mdp.arrays import Floats, Ints, batches, grid_points, sum_by
 from replacement_gym.mdp.limits import TooLargeError, count
 from replacement_gym.mdp.stage import MATRIX_FREE, Decisions, Stage
 
@@ -104,6 +105,19 @@ class CountStage(Stage):
             surplus = here.sum(axis=1) - after[part]
             chosen |= here & (here.cumsum(axis=1, dtype=np.int16) <= surplus[:, None])
         return self._fleet.replacing(chosen)
+
+    def n_candidates(self, states: Ints) -> int:
+        counts = self._count(self._fleet.wear_levels(states), self._states)
+        return int((counts + 1.0).prod(axis=0).sum())
+
+    def candidates(self, states: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """One for each number replaced at each level."""
+        for row, levels in enumerate(self._fleet.wear_levels(states)):
+            at_level = levels[:, None] == np.arange(self._fleet.n_levels)
+            place, options = at_level.cumsum(axis=0)[at_level], (at_level.sum(axis=0) + 1).tolist()
+            for part in batches(math.prod(options), len(levels)):
+                numbers = grid_points(np.arange(part.start, part.stop), options)
+                yield np.full(len(numbers), row), self._fleet.replacing(place <= numbers[:, levels])
 
     def rows(self, decisions: Decisions) -> sparse.csr_array:
         if self.size > _MAX_EXPLICIT:

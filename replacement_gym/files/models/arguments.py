@@ -32,7 +32,7 @@ class ArgumentReader:
         self.labels: list[str] | None = None
 
     def read(self, name: str, value: Any) -> Any:
-        if name.endswith("_names") or (name == "start" and value != NONE and type(value) is str):
+        if value != NONE and (name.endswith("_names") or (name == "start" and type(value) is str)):
             return value
         value = self._entry(name, value, 0)
         if _holds_probabilities(name) and isinstance(value, list):

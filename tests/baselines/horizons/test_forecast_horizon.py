@@ -100,7 +100,9 @@ def test_the_papers_parallel_example():
 @pytest.mark.parametrize("id", [id for id in rg.env_ids() if id != "CustomReplacement-v0"])
 def test_every_default_model(id):
     model = rg.get_model(id)
-    found = rg.forecast_horizon(model)
+    # The largest fleets have too many state-action pairs for all states in one pass.
+    worn = np.arange(len(model.fields)) % 4 if len(model.fields) >= 10 else None
+    found = rg.forecast_horizon(model, None if worn is None else [worn])
     longer = model.with_arguments(horizon=60) if model.stationary and model.horizon else model
     assert not rg.solve(longer).loss(found.states, found.action).any()
 
