@@ -68,6 +68,8 @@ def assert_no_regression(
     if update:
         write_document(file, "score", result.figures())
         return result
+    for name in ("optimal_return", "regret", "stderr"):
+        checks.number(f"{file}: {name}", stored[name])
     best = result.optimal_return
     if not math.isclose(best, stored["optimal_return"], rel_tol=1e-7, abs_tol=1e-12):
         raise AssertionError(

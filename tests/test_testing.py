@@ -36,6 +36,9 @@ def test_a_stored_score(tmp_path):
     with pytest.raises(AssertionError, match="another problem"):
         assert_no_regression(OPTIMAL, rg.get_model(ID, discount=0.9), path)
 
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"regret": float("nan")}))
+    with pytest.raises(ValueError, match="regret must be a finite number"):
+        assert_no_regression(EAGER, ID, path)
     path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 99}))
     with pytest.raises(ValueError, match="upgrade"):
         assert_no_regression(OPTIMAL, ID, path, update=True)

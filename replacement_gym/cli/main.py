@@ -1,5 +1,6 @@
 """The command: its subcommands, and one line for any mistake in what it was given."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -43,6 +44,9 @@ app.command("export")(export_command)
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label that the terminal cannot show must not lose the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_notice

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import pkgutil
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,15 +13,14 @@ from scipy import sparse
 from replacement_gym.agents.heuristics import HEURISTICS, heuristic_names, read_parameters
 from replacement_gym.agents.training import AGENTS, agent_settings
 from replacement_gym.envs.registry import get_model
+from replacement_gym.files.documents import read_toml
 from replacement_gym.files.loading import is_model_file, load_model
-from replacement_gym.files.text import read_encoded
 from replacement_gym.files.versions import check_version, format_name
 from replacement_gym.mdp import checks
 from replacement_gym.mdp.limits import TooLargeError, count
 from replacement_gym.mdp.model import Model
 
 MAX_RUNS = 100_000
-_MAX_BYTES = 10_000_000
 _KEYS = ("version", "name", "envs", "agents", "seeds", "steps", "checkpoints")
 
 
@@ -62,9 +60,8 @@ class Suite(NamedTuple):
 
 def read_suite(path: Path) -> Suite:
     """Everything is checked here, so that a slip does not show up an hour into the run."""
-    data, encoding = read_encoded(path, None, _MAX_BYTES)
+    document = read_toml(path)
     try:
-        document = tomllib.loads("\n".join(data.decode(encoding).splitlines()))
         check_version("version", "suite", format_name("suite"), document.get("version", 1))
         for key in document:
             checks.choice("key", key, _KEYS)

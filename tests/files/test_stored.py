@@ -70,11 +70,20 @@ def test_policy_v1_for_fleets(suffix, name, size):
     assert policy.value(best.states) == pytest.approx(best.values)
 
 
-@suffixes
-def test_every_version_has_a_sample(suffix):
-    for kind, newest in VERSIONS.items():
-        for version in range(1, newest + 1):
-            assert (STORED / f"{kind}-v{version}.{suffix}").exists()
+SAMPLES = {
+    "model": ["model-v{}.csv", "model-v{}.npz", "model-v{}.toml"],
+    "policy": ["policy-v{}.csv", "policy-v{}.npz"],
+    "suite": ["benchmark-v{}/suite.toml"],
+    "run": ["benchmark-v{}/runs"],
+    "results": ["benchmark-v{}/results.csv"],
+    "score": ["score-v{}.json"],
+}
+
+
+@pytest.mark.parametrize("kind", VERSIONS)
+def test_every_version_has_a_sample(kind):
+    for version in range(1, VERSIONS[kind] + 1):
+        assert all((STORED / name.format(version)).exists() for name in SAMPLES[kind])
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,6 @@
 """A TOML file that names a registered family and gives its arguments."""
 
 import pkgutil
-import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +10,19 @@ import tomli_w
 
 from replacement_gym.envs.registry import CUSTOM, env_ids, get_model
 from replacement_gym.files.atomic import write_text
+from replacement_gym.files.documents import read_toml
 from replacement_gym.files.limits import MAX_TOML_BYTES, refuse_past
 from replacement_gym.files.models.arguments import NONE, ArgumentReader
 from replacement_gym.files.options import Reading
-from replacement_gym.files.text import read_encoded
 from replacement_gym.files.versions import VERSIONS, check_version, format_name
 from replacement_gym.mdp import checks
 from replacement_gym.mdp.limits import TooLargeError
 from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.tabular import TabularModel
 
-_FENCE = re.compile(r"\A\s*```\w*|```\s*\Z")
-
 
 def read_family(path: Path, reading: Reading, changes: dict[str, Any]) -> Model:
-    document = _parse(path, reading.encoding)
+    document = read_toml(path, reading.encoding)
     name = document.pop("format", format_name("model"))
     check_version(path, "model", name, document.pop("version", 1))
     id = document.pop("id", None)
@@ -74,19 +70,6 @@ def write_family(path: Path, model: Model) -> None:
 def _family(id: str) -> Any:
     family = gym.spec(id).kwargs["family"] or TabularModel
     return pkgutil.resolve_name(family) if isinstance(family, str) else family
-
-
-def _parse(path: Path, encoding: str | None) -> dict[str, Any]:
-    data, encoding = read_encoded(path, encoding, MAX_TOML_BYTES)
-    # These are what copying from a page or an old editor leaves, and TOML does not allow.
-    text = re.sub("\r\n?", "\n", _FENCE.sub("", data.decode(encoding)))
-    try:
-        try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            return tomllib.loads(text.translate(str.maketrans("\xa0\u201c\u201d", ' ""')))
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path}: not valid TOML: {error}") from None
 
 
 def _plain(name: str, value: Any) -> Any:

@@ -156,7 +156,7 @@ def test_what_cannot_be_certified_is_refused():
     with pytest.raises(rg.ConvergenceError, match="up to 50"):
         rg.forecast_horizon(periodic, [0], max_horizon=50)
     with pytest.raises(rg.TooLargeError, match="state-action pairs"):
-        rg.forecast_horizon(reference_fleet(60), [0] * 60)
+        rg.forecast_horizon(reference_fleet(100))
 
 
 @pytest.mark.parametrize(
