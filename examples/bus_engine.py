@@ -22,6 +22,7 @@ class BusEngine(rg.Model):
         discount: The weight of the next month.
     """
 
+    # Nothing below reads the period, so all periods can share one backup.
     stationary = True
 
     def __init__(

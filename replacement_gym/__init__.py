@@ -2,6 +2,7 @@
 
 from importlib.metadata import version as _version
 
+from replacement_gym.agents.adapters import policy_of
 from replacement_gym.agents.heuristics import heuristic, heuristic_names
 from replacement_gym.agents.mistakes import Mistake
 from replacement_gym.agents.result import Score
@@ -54,6 +55,7 @@ __all__ = [
     "load_policy",
     "optimal_basis",
     "perturbation_range",
+    "policy_of",
     "policy_thresholds",
     "quiet",
     "register",

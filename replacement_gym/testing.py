@@ -18,7 +18,8 @@ _STANDARD_ERRORS = 3
 def assert_near_optimal(agent: Any, problem: Any, max_gap: float, **options: Any) -> Score:
     """Fail, listing the costliest mistakes, unless the relative gap is at most `max_gap`.
 
-    A sampled score passes only if it does so with three standard errors to spare.
+    A sampled score passes only if it does so with three standard errors to spare, and with
+    whatever discounted episodes that were cut short may have left out.
 
     Args:
         agent: Anything that `score` takes.
@@ -30,6 +31,8 @@ def assert_near_optimal(agent: Any, problem: Any, max_gap: float, **options: Any
     checks.number("max_gap", max_gap, 0)
     result = score(agent, problem, **options)
     doubt = _STANDARD_ERRORS * result.stderr
+    if not result.exact and math.isfinite(result.error_bound):
+        doubt += result.error_bound
     if result.regret + doubt > max_gap * abs(result.optimal_return):
         raise AssertionError(f"the gap is not within {max_gap:.3%}\n{result}")
     return result

@@ -62,6 +62,8 @@ HEURISTICS = tuple(_RULES)
 def heuristic_names(problem: Any) -> list[str]:
     """The names of the heuristics that suit a problem."""
     model = get_model(problem)
+    if isinstance(model, Machines) and not hasattr(model, "n_levels"):
+        raise ValueError(f"{type(model).__name__} is a Machines, so it must set n_levels")
     n_machines = model.n_machines if isinstance(model, Machines) else 0
     return [name for name, rule in _RULES.items() if rule.machines <= n_machines]
 
@@ -96,7 +98,10 @@ def read_parameters(name: str, model: Model, parameters: dict[str, Any]) -> dict
     """Check that a heuristic suits the model, and is given all of its parameters or none."""
     rule = _RULES[checks.choice("heuristic", name, HEURISTICS)]
     if name not in heuristic_names(model):
-        raise ValueError(f"{name} needs a family of {rule.machines} or more machines with levels")
+        raise ValueError(
+            f"{name} needs a family of {rule.machines} or more machines with levels; "
+            "for a table, type the rule as a CSV file of state and action"
+        )
     takes = rule.candidates(model)[0].keys()
     if parameters and parameters.keys() != takes:
         raise ValueError(

@@ -43,13 +43,24 @@ class Score:
             return math.inf if self.regret else 0.0
         return self.regret / abs(self.optimal_return)
 
+    @property
+    def accuracy(self) -> str:
+        """How far the regret can be trusted, in words."""
+        if self.exact:
+            return "exact"
+        sampled = f"sampled, +/- {self.stderr:.2g}"
+        if self.error_bound <= self.stderr + 1e-5 * abs(self.optimal_return):
+            return sampled
+        most = "more" if math.isinf(self.error_bound) else f"up to {self.error_bound:.2g} more"
+        return f"{sampled}, and {most} after the episodes end"
+
     def figures(self) -> dict[str, Any]:
         """Everything but the mistakes, as plain values for JSON."""
         names = [*(name for name in vars(self) if name != "mistakes"), "relative_gap"]
         return {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:
-        how = "exact" if self.exact else f"+/- {self.stderr:.2g}, sampled: {self.why_sampled}"
+        how = self.accuracy + ("" if self.exact else f", as {self.why_sampled}")
         lines = [
             f"return {self.expected_return:.6f}, optimum {self.optimal_return:.6f}",
             f"regret {self.regret:.6f} ({how}), gap {self.relative_gap:.3%}",

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from replacement_gym.agents.adapters import Asker
+from replacement_gym.agents.asking import Asker
 from replacement_gym.agents.mistakes import Ledger
 from replacement_gym.baselines.solution import Solution
 from replacement_gym.mdp.arrays import Ints
@@ -101,9 +101,7 @@ def play(
     for _ in range(steps):
         states = np.array([one.state for one in bare])
         before = [one.steps for one in bare]
-        actions, memory = agent(
-            seen, lambda: np.array([b.action_masks() for b in bare]), memory, first
-        )
+        actions, memory = agent(seen, lambda: np.array(envs.call("action_masks")), memory, first)
         seen, _, _, _, info = envs.step(actions)
         if "action_taken" not in info or [one.steps - 1 for one in bare] != before:
             raise ValueError("cannot score through a wrapper that skips steps or drops their info")

@@ -9,11 +9,15 @@ import gymnasium as gym
 import numpy as np
 
 from replacement_gym.agents import sampling
-from replacement_gym.agents.adapters import AgentPolicy, Asker, adapt, own_policy
+from replacement_gym.agents.adapters import adapt, own_policy
+from replacement_gym.agents.agent_policy import AgentPolicy
+from replacement_gym.agents.asking import Asker
 from replacement_gym.agents.mistakes import Ledger, Mistakes
+from replacement_gym.agents.network_policy import own_statistics
 from replacement_gym.agents.result import Score
 from replacement_gym.agents.wrappers import View, view_of
 from replacement_gym.baselines.chain import Chain
+from replacement_gym.baselines.evaluation import EXACT_WITHIN
 from replacement_gym.baselines.iteration import ConvergenceError
 from replacement_gym.baselines.memory import Remembering, WithMemory
 from replacement_gym.baselines.solution import Solution
@@ -67,18 +71,18 @@ def score(
     checks.integer("episodes", episodes, 2)
     checks.integer("max_states", max_states)
     checks.integer("seed", seed)
-    if solution is not None and not solution.model.same_as(model):
-        raise ValueError("solution is the solution of another model")
+    if solution is not None:
+        _check_solution(solution, model)
     view = View() if own_policy(agent) is not None else view_of(problem)
     if view.opaque and not isinstance(problem, gym.Env):
         raise ValueError(
-            f"cannot score through {view.opaque}, which is not a function of the state; wrap a "
-            "single environment instead (for frames, gymnasium.wrappers.FrameStackObservation)"
+            f"cannot score through the vector wrapper {view.opaque}; pass one environment with "
+            "the same wrapping instead (for frames, gymnasium.wrappers.FrameStackObservation)"
         )
     policy = None if view.opaque else adapt(agent, model, view, deterministic)
     solution = solution or solve(model)
 
-    why = f"{view.opaque} is not a function of the state"
+    why = f"{view.opaque} is not known to be a function of the state"
     if policy is not None:
         why = _obstacle(policy, model, max_states)
         if not why:
@@ -90,7 +94,8 @@ def score(
                 why = _ERRATIC
     steps = sampling.episode_length(solution)
     if policy is None or (isinstance(problem, gym.Env) and view.observers and why == _ERRATIC):
-        decisions = sampling.play(Asker(agent, deterministic), problem, episodes, steps, seed)
+        asker = Asker(agent, deterministic, own_statistics(agent))
+        decisions = sampling.play(asker, problem, episodes, steps, seed)
     else:
         decisions = sampling.simulate(policy, solution, episodes, steps, seed)
     ledger = Ledger(solution)
@@ -100,6 +105,15 @@ def score(
     return Score(
         best - regret, best, regret, False, stderr, bound, ledger.optimal_share, mistakes, why
     )
+
+
+def _check_solution(solution: Any, model: Model) -> None:
+    if not isinstance(solution, Solution):
+        raise ValueError(f"solution must come from solve, not {solution!r}")
+    if not solution.model.same_as(model):
+        raise ValueError("solution is the solution of another model")
+    if not solution.exact and not solution.steps:
+        raise ValueError("solution is too rough to score against; solve with the default tolerance")
 
 
 def _obstacle(policy: Policy, model: Model, max_states: int) -> str:
@@ -136,6 +150,10 @@ def _exact_score(policy: Policy, solution: Solution) -> Score:
             _enter(visited, ledger)
             progress.advance()
     best = solution.expected_return
+    if achieved - best > 2 * bound + EXACT_WITHIN * abs(best):
+        raise ConvergenceError(
+            "the agent seems to beat the optimum, so rounding has spoilt a solve"
+        )
     if best - achieved <= (0 if ledger.has_regret else bound):
         achieved = best
     regret = best - achieved

@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from replacement_gym.agents.adapters import network_of
+from replacement_gym.agents.network_policy import network_of
 from replacement_gym.agents.training import LEARNERS
 from replacement_gym.baselines.policy_files import load_policy, policy_destination, save_policy
 from replacement_gym.files.atomic import atomic_file

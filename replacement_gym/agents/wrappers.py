@@ -1,8 +1,10 @@
 """What an environment's wrappers do to the observations that an agent sees, and to its actions."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -26,25 +28,28 @@ class View:
     """An agent's side of a wrapped environment.
 
     Attributes:
-        observers: Functions of a batch of observations, innermost first.
-        actors: Functions of a batch of actions, outermost first.
+        observers: Functions of a batch of observations and their states, innermost first.
+        actors: The same for actions, outermost first.
+        masks: A function of states, if a wrapper has action masks of its own.
         opaque: The name of a wrapper whose effect is not a function of the state, if any.
         normalised: Whether `VecNormalize` statistics are among the observers.
     """
 
-    observers: list[Callable[[Any], Any]] = field(default_factory=list)
-    actors: list[Callable[[Any], Any]] = field(default_factory=list)
+    observers: list[Callable[[Any, Ints], Any]] = field(default_factory=list)
+    actors: list[Callable[[Any, Ints], Any]] = field(default_factory=list)
+    masks: Callable[[Ints], np.ndarray] | None = None
     opaque: str | None = None
     normalised: bool = False
 
     def observe(self, states: Ints) -> Any:
+        seen = states.copy()
         for observer in self.observers:
-            states = observer(states)
-        return states
+            seen = observer(seen, states)
+        return seen
 
-    def act(self, actions: Any) -> Any:
+    def act(self, actions: Any, states: Ints) -> Any:
         for actor in self.actors:
-            actions = actor(actions)
+            actions = actor(actions, states)
         return actions
 
 
@@ -53,7 +58,7 @@ def view_of(env: Any) -> View:
     view = View()
     while (inner := _inner(env)) is not None:
         if _is_vec_normalize(env):
-            view.observers.insert(0, env.normalize_obs)
+            view.observers.insert(0, partial(_normalised, env))
             view.normalised = True
         elif isinstance(env, gym.Wrapper):
             _add_wrapper(view, env)
@@ -67,6 +72,11 @@ def _add_wrapper(view: View, wrapper: gym.Wrapper[Any, Any, Any, Any]) -> None:
     def steps_as(base: type) -> bool:
         return all(getattr(type(wrapper), m) is getattr(base, m) for m in ("step", "reset"))
 
+    if view.masks is None and hasattr(type(wrapper), "action_masks"):
+        own: Any = wrapper
+        view.masks = lambda states: np.array(
+            _in_each(wrapper, lambda _: own.action_masks(), states, states)
+        )
     if _transparent(wrapper) or steps_as(gym.Wrapper) or steps_as(gym.RewardWrapper):
         return
     if isinstance(wrapper, _WITH_MEMORY):
@@ -74,27 +84,41 @@ def _add_wrapper(view: View, wrapper: gym.Wrapper[Any, Any, Any, Any]) -> None:
     elif isinstance(wrapper, gym.ObservationWrapper) and steps_as(gym.ObservationWrapper):
         view.observers.insert(0, _observer(wrapper))
     elif isinstance(wrapper, gym.ActionWrapper) and steps_as(gym.ActionWrapper):
-        view.actors.append(lambda actions: np.array([wrapper.action(a) for a in actions]))
+        view.actors.append(
+            lambda batch, states: np.array(_in_each(wrapper, wrapper.action, batch, states))
+        )
     else:
         view.opaque = view.opaque or type(wrapper).__name__
 
 
-def _observer(wrapper: gym.ObservationWrapper[Any, Any, Any]) -> Callable[[Any], Any]:
+def _observer(wrapper: gym.ObservationWrapper[Any, Any, Any]) -> Callable[[Any, Ints], Any]:
     # A copy, so that a wrapper's running statistics stay as training left them.
     frozen = copy.copy(wrapper)
     if isinstance(frozen, gym.wrappers.NormalizeObservation):
         frozen.update_running_mean = False
     inner, outer = wrapper.env.observation_space, wrapper.observation_space
 
-    def observe(batch: Any) -> Any:
+    def observe(batch: Any, states: Ints) -> Any:
         one_by_one = gym.vector.utils.iterate(gym.vector.utils.batch_space(inner, 1), batch)
-        seen = [frozen.observation(observation) for observation in one_by_one]
+        seen = _in_each(wrapper, frozen.observation, one_by_one, states)
         if isinstance(seen[0], np.ndarray | np.generic):
             return np.array(seen)
         empty: Any = create_empty_array(outer, len(seen))
         return concatenate(outer, seen, empty)
 
     return observe
+
+
+def _in_each(
+    wrapper: Any, call: Callable[[Any], Any], items: Iterable[Any], states: Ints
+) -> list[Any]:
+    """`call` on each item, while the environment stands in that item's state."""
+    with closing(wrapper.unwrapped.visiting(states)) as visits:
+        return [call(item) for item, _ in zip(items, visits, strict=True)]
+
+
+def _normalised(statistics: Any, batch: Any, states: Ints) -> Any:
+    return statistics.normalize_obs(batch)
 
 
 def _inner(env: Any) -> Any:

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from replacement_gym.baselines.markov import Escape, LongRun, without_self_loops
+from replacement_gym.baselines.escape import Escape
+from replacement_gym.baselines.iteration import PATIENCE
+from replacement_gym.baselines.markov import LongRun, without_self_loops
 from replacement_gym.mdp.arrays import Bools, Floats, Ints, batches, sum_by
 from replacement_gym.mdp.limits import count, require_memory
 from replacement_gym.mdp.policy import Policy
@@ -15,9 +17,6 @@ from replacement_gym.mdp.stage import SMALLER, Decisions, Stage
 
 SMALL = 100
 """Up to this many states, solving a chain's equations outright is quicker than iterating."""
-
-PATIENCE = 2000
-"""How many iterations a larger chain gets before its equations are solved outright."""
 
 
 class Chain:

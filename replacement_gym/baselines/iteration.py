@@ -1,5 +1,6 @@
 """Repeating a Bellman operator until the span of its changes proves the answer."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +15,10 @@ MAX_ITERATIONS = 1_000_000
 # The average criterion takes only part of each step, or a periodic chain would never settle.
 DAMPING = 0.875
 _TIDY_EVERY = 16
+
+PATIENCE = 2000
+BRISK = 10.0
+"""The pace below which solving the equations outright is likely to be quicker."""
 
 
 class ConvergenceError(RuntimeError):
@@ -43,6 +48,7 @@ def iterate(
     *,
     tolerance: float,
     max_iterations: int,
+    pace: float = 0.0,
     refine: Callable[[Floats], Floats] | None = None,
     among: Bools | slice = slice(None),
 ) -> Estimate:
@@ -58,6 +64,7 @@ def iterate(
         values: A first guess.
         tolerance: Relative.
         max_iterations: The result says if this was reached.
+        pace: Stop, unconverged, unless the bound falls by this factor every `PATIENCE` steps.
         refine: Improves the values between steps; any function leaves the bounds valid.
         among: A set of states that is never left, to which the result then applies.
     """
@@ -73,11 +80,16 @@ def iterate(
             middle, bound = reach * (low + high) / 2, reach * (high - low) / 2
             estimate = middle if average else middle + float(backed[start[0]] @ start[1])
             wanted, tidy = tolerance * abs(estimate), iteration % _TIDY_EVERY == 0
-            if bound <= wanted or tidy or low == high or iteration == max_iterations:
+            last = iteration == max_iterations
+            if iteration % PATIENCE == PATIENCE // 2 + 1:
+                earlier = bound
+            elif iteration % PATIENCE == 0:
+                last = last or bound * math.sqrt(pace) > earlier
+            if bound <= wanted or tidy or low == high or last:
                 rounding = 2 * rounding_error(stage, backed, change)
                 bound += rounding * (1 if average else 1 + reach) + 4 * EPSILON * abs(middle)
                 converged = bound <= wanted or high - low <= rounding
-                if converged or iteration == max_iterations:
+                if converged or last:
                     break
             progress.advance(note=f"within {bound:.1e}")
             if average:
@@ -92,6 +104,11 @@ def iterate(
         return Estimate(backed, middle, bound, iteration, converged)
     backed += middle
     return Estimate(backed, None, bound, iteration, converged)
+
+
+def slowest_pace(stage: Stage) -> float:
+    """With nothing else to turn to: a discount must converge, while an average may have stalled."""
+    return 1.2 if stage.model.discount == 1 else 0.0
 
 
 def unconverged(method: str, estimate: Estimate, advice: str) -> ConvergenceError:

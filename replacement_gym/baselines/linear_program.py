@@ -60,9 +60,11 @@ def _occupancy(kernel: Kernel, n_states: int, n_pairs: int, average: bool) -> Fl
 def _maximise(rewards: Floats, constraints: sparse.sparray, totals: Floats) -> Floats:
     from scipy.optimize import linprog
 
-    result = linprog(-rewards, A_eq=constraints, b_eq=totals, method="highs")
-    if result.status != 0:
-        raise ConvergenceError(
-            f'HiGHS found no optimum ({result.message}); try method="policy_iteration"'
-        )
-    return result.x
+    # Presolve can take very rare moves for zeros, and then finds the program infeasible.
+    for presolve in (True, False):
+        result = linprog(-rewards, A_eq=constraints, b_eq=totals, options={"presolve": presolve})
+        if result.status == 0:
+            return result.x
+    raise ConvergenceError(
+        f'HiGHS found no optimum ({result.message}); try method="policy_iteration"'
+    )

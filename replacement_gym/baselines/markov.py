@@ -1,20 +1,20 @@
-"""Linear algebra on explicit Markov chains that stays accurate where moves are very rare.
+"""The long run of an explicit Markov chain, accurate even where moves are very rare.
 
-`1 - P[s, s]` loses every digit when a state is almost never left. So the chance of leaving is
-always summed from the moves themselves, and small systems are eliminated without subtracting,
-as Grassmann, Taksar and Heyman do.
+`1 - P[s, s]` loses every digit when a state is almost never left, so self-loops are dropped and
+everything is worked out from the moves that leave.
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from replacement_gym.baselines.escape import Escape
 from replacement_gym.mdp.arrays import EPSILON, Bools, Floats, Ints, sum_by
 from replacement_gym.mdp.stage import first_largest
 
-_DENSE_UP_TO = 1500
+# Gains this close, relatively, are one gain that rounding has split.
+_SAME_GAIN = 1e-12
 
 
 def without_self_loops(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -24,69 +24,30 @@ def without_self_loops(matrix: sparse.csr_array) -> sparse.csr_array:
     return moves
 
 
-def drift(moves: sparse.csr_array, owners: Ints, values: Floats) -> tuple[Floats, Floats]:
-    """Each row's expected change in `values` from its own state, and a bound on its rounding."""
+def drift(
+    moves: sparse.csr_array, owners: Ints, values: Floats, resolution: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Each row's expected change in `values` from its own state, and a bound on its error.
+
+    Values within `resolution` of each other count as equal, and others are known only to that.
+    """
     lengths = np.diff(moves.indptr)
     rows = np.arange(len(owners)).repeat(lengths)
-    steps = moves.data * (values[moves.indices] - values[owners][rows])
-    rounding = EPSILON * (lengths + 4) * sum_by(rows, np.abs(steps), len(owners))
-    return sum_by(rows, steps, len(owners)), rounding
+    changes = values[moves.indices] - values[owners][rows]
+    chances = moves.data * (np.abs(changes) > resolution)
+    errors = chances * (EPSILON * (lengths[rows] + 4) * np.abs(changes) + resolution)
+    return sum_by(rows, chances * changes, len(owners)), sum_by(rows, errors, len(owners))
 
 
 def gain_drift(moves: sparse.csr_array, owners: Ints, gains: Floats) -> tuple[Floats, Floats]:
-    """`drift` in gains, and how much of it could come from the rounding of the gains."""
-    change, rounding = drift(moves, owners, gains)
-    return change, rounding + 1e-12 * np.abs(gains).max() * leaving(moves, owners)
+    """`drift` in gains. Compare two rows of one state: each alone may be off by the resolution."""
+    return drift(moves, owners, gains, _SAME_GAIN * np.abs(gains).max())
 
 
 def leaving(moves: sparse.csr_array, owners: Ints) -> Floats:
     """Each row's chance of leaving its own state."""
     rows = np.arange(len(owners)).repeat(np.diff(moves.indptr))
     return sum_by(rows, moves.data * (moves.indices != owners[rows]), len(owners))
-
-
-class Escape:
-    """Totals over a chain that ends for certain: it makes `moves`, or leaves by `exits`."""
-
-    def __init__(self, moves: sparse.csr_array, exits: Floats) -> None:
-        self._dense = len(exits) <= _DENSE_UP_TO
-        if self._dense:
-            self._factors: Any = _eliminate(moves.toarray(), exits)
-        else:
-            from scipy.sparse.linalg import splu
-
-            self._factors = splu((sparse.diags_array(moves.sum(axis=1) + exits) - moves).tocsc())
-
-    def totals(self, rewards: Floats) -> Floats:
-        """The expected sum of per-visit `rewards` from each state."""
-        return self._solve(rewards, transposed=False)
-
-    def visits(self, start: Floats) -> Floats:
-        """The expected number of visits to each state."""
-        return self._solve(start, transposed=True)
-
-    def _solve(self, vector: Floats, transposed: bool) -> Floats:
-        from scipy.linalg import lu_solve
-
-        if not len(vector):
-            return vector
-        if not self._dense:
-            return self._factors.solve(vector, trans="T" if transposed else "N")
-        unpivoted = np.arange(len(vector), dtype=np.int32)
-        return lu_solve((self._factors, unpivoted), vector, int(transposed), check_finite=False)
-
-
-def _eliminate(moves: Floats, exits: Floats) -> Floats:
-    """LU factors of `diag(leaving) - moves`, with each pivot summed from what still leaves."""
-    n = len(exits)
-    table, pivots = np.column_stack([moves, exits]), np.empty(n)
-    for k in range(n):
-        table[k, k + 1 :] += table[k, :k] @ table[:k, k + 1 :]
-        pivots[k] = table[k, k + 1 :].sum()
-        table[k + 1 :, k] = (table[k + 1 :, k] + table[k + 1 :, :k] @ table[:k, k]) / pivots[k]
-    factors = np.asfortranarray(-table[:, :n])
-    np.fill_diagonal(factors, pivots)
-    return factors
 
 
 class LongRun:

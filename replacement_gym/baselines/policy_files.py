@@ -10,6 +10,7 @@ import numpy as np
 from replacement_gym.baselines.evaluation import Evaluation
 from replacement_gym.envs.registry import get_model
 from replacement_gym.files.limits import MAX_BYTES, MAX_ROWS, refuse_past
+from replacement_gym.files.notices import notify, quoted
 from replacement_gym.files.options import Reading
 from replacement_gym.files.policies import formats
 from replacement_gym.files.policies.layout import CountLayout, Layout, PolicyRows
@@ -19,6 +20,8 @@ from replacement_gym.mdp.arrays import batches
 from replacement_gym.mdp.limits import require_memory
 from replacement_gym.mdp.policy import Policy
 from replacement_gym.mdp.progress import Progress
+
+_MOST_NOTED = 10_000
 
 
 def policy_destination(path: str | os.PathLike[str]) -> Path:
@@ -39,7 +42,7 @@ def save_policy(solution_or_policy: Evaluation | Policy, path: str | os.PathLike
     policy = solution_or_policy if evaluation is None else evaluation.policy
     if not isinstance(policy, Policy):
         raise ValueError(
-            f"cannot save a {type(policy).__name__} as a policy; pass evaluate(policy, problem)"
+            f"cannot save a {type(policy).__name__} as a policy; pass policy_of(agent, problem)"
         )
     if not policy.markov:
         raise ValueError("a policy with memory has no action by state, so it cannot be saved")
@@ -81,7 +84,25 @@ def load_policy(
     if source.suffix.lower() == ".npz":
         return formats.read_policy_archive(source, model)
     reading = Reading().taking({"encoding": encoding, "decimal": decimal, "sheet": sheet})
-    return formats.read_policy_table(source, model, reading)
+    policy = formats.read_policy_table(source, model, reading)
+    _note_infeasible(source, policy)
+    return policy
+
+
+def _note_infeasible(source: Path, policy: Policy) -> None:
+    """A rule typed by hand may ask for what cannot be done, and is scored as what that becomes."""
+    model, stage = policy.model, policy.model.stage(0, policy.exchangeable)
+    if policy.stochastic:
+        return
+    states = stage.observations(np.arange(min(stage.size, _MOST_NOTED)))
+    asked = policy.act(states)
+    for row in np.flatnonzero(~model.allowed(states, asked))[:1]:
+        wish, taken = asked[row].tolist(), model.carried_out(states, asked)[row].tolist()
+        notify(
+            f"{source}: {quoted(model.describe_action(wish))} cannot be done in "
+            f"{quoted(model.describe_state(states[row].tolist()))}, so it becomes "
+            f"{quoted(model.describe_action(taken))}"
+        )
 
 
 def _parts(

@@ -56,6 +56,7 @@ def policy_iteration(
     tables = [Chain(initial, stage, period).decisions.actions for period, stage in deciding]
 
     steps: list[Evaluation] = []
+    tried: set[int] = set()
     with Progress("Improving the policy") as progress:
         while len(steps) < (max_iterations or _MAX_STEPS):
             policy = TablePolicy(model, tables, pooled)
@@ -64,6 +65,12 @@ def policy_iteration(
             if all(map(np.array_equal, tables, policy.tables)):
                 best = values._replace(error_bound=bound)
                 return Solution(model, best, pooled, method, len(steps), steps)
+            if (fingerprint := hash(tuple(table.tobytes() for table in tables))) in tried:
+                raise ConvergenceError(
+                    "policy iteration came back to an earlier policy: rounding hides which is "
+                    "better, as moves are too rare; try a discount below 1"
+                )
+            tried.add(fingerprint)
             progress.advance()
     raise ConvergenceError(
         f"policy iteration was still improving after {len(steps):,} steps; raise max_iterations"
@@ -99,7 +106,11 @@ def _average_step(
     values = solved_values(Chain(policy, stage))
     (bias,), gains, pairs = values.layers, values.gains, stage.pairs
     assert gains is not None
+    own = (
+        (pairs.actions == policy.tables[0][pairs.states]).reshape(len(pairs.states), -1).all(axis=1)
+    )
     rise, slack = gain_drift(rows, pairs.states, gains)
+    rise, slack = rise - rise[own][pairs.states], slack + slack[own][pairs.states]
     advantage, bound = np.where(rise > slack, rise, 0.0), 0.0
     if not advantage.any():
         change, rounding = drift(rows, pairs.states, bias)
@@ -108,7 +119,6 @@ def _average_step(
         bound = max(values.error_bound, float((excess + rounding).max()))
         # The bias is known only to its own rounding, which counts as often as a state is left.
         unsure = EPSILON * (np.abs(bias[pairs.states]) * leaving(rows, pairs.states))
-        own = (pairs.actions == policy.tables[0][pairs.states]).reshape(len(excess), -1).all(axis=1)
         missed = np.abs(excess[own])[pairs.states]
         advantage = np.where(excess > 16 * (rounding + unsure + missed), excess, 0.0)
     best = first_largest(advantage, pairs.states, stage.first_pairs)

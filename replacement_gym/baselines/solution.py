@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from replacement_gym.baselines.evaluation import Evaluation
+from replacement_gym.baselines.evaluation import EXACT_WITHIN, Evaluation
 from replacement_gym.baselines.markov import gain_drift
 from replacement_gym.baselines.values import Values
 from replacement_gym.mdp.arrays import EPSILON, Floats, Ints
@@ -93,8 +93,7 @@ class Solution(Evaluation):
         """`loss` for a checked batch of feasible decisions."""
         values = self._look_up(self._values.layers, states)
         lost = values - self._q_values(states, actions)
-        # Tied Q-values can differ by the error of the values that they are built from.
-        return np.where(lost > 4 * self.error_bound + 64 * EPSILON * np.abs(values), lost, 0.0)
+        return np.where(lost > self._tie + 64 * EPSILON * np.abs(values), lost, 0.0)
 
     def gain_losses(self, states: Ints, actions: Ints) -> Floats:
         """The long-run average given up for good, by moving towards a worse closed class."""
@@ -102,9 +101,27 @@ class Solution(Evaluation):
             return np.zeros(len(states))
         stage, gains = self._stage(0), self._values.gains
         assert gains is not None
-        taken = stage.decisions(stage.index(states), states, actions, np.ones(len(states)))
-        change, slack = gain_drift(stage.rows(taken), taken.states, gains)
-        return np.where(change < -slack, -change, 0.0)
+        indices, weights = stage.index(states), np.ones(len(states))
+        (change, slack), (best, best_slack) = (
+            gain_drift(stage.rows(stage.decisions(indices, states, taken, weights)), indices, gains)
+            for taken in (actions, self.policy.act(states))
+        )
+        return np.where(best - change > slack + best_slack, best - change, 0.0)
+
+    @cached_property
+    def _tie(self) -> float:
+        """Tied Q-values differ by the error of the values that they are built from.
+
+        Its worst case is far above the usual, so a tie is also never so wide that losing it in
+        every period would show in the return.
+        """
+        bound, gains = self.error_bound, self._values.gains
+        if self.model.horizon is not None:
+            return 4 * bound
+        if gains is not None:
+            return max(4 * bound, min(100 * bound, EXACT_WITHIN * float(np.abs(gains).max())))
+        unseen = EXACT_WITHIN * float(np.abs(self._values.layers[0]).max())
+        return min(4 * bound, (1 - self.model.discount) * max(4 * bound, unseen))
 
     @cached_property
     def has_several_gains(self) -> bool:

@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from replacement_gym.baselines.chain import PATIENCE, Chain
+from replacement_gym.baselines.chain import Chain
 from replacement_gym.baselines.iteration import (
+    BRISK,
     DAMPING,
     MAX_ITERATIONS,
     Estimate,
     iterate,
+    slowest_pace,
     unconverged,
 )
 from replacement_gym.baselines.policy_iteration import policy_iteration
@@ -35,22 +37,28 @@ def value_iteration(
     (stage,) = roomy_stages(model, pooled=True, copies=12 if modified else 0)
     refine = _greedy_sweeps(stage) if modified else None
 
-    def run(values: Floats, most: int) -> Estimate:
+    def run(values: Floats, pace: float) -> Estimate:
+        most = max_iterations or MAX_ITERATIONS
         return iterate(
-            stage.backup, stage, values, tolerance=tolerance, max_iterations=most, refine=refine
+            stage.backup,
+            stage,
+            values,
+            tolerance=tolerance,
+            max_iterations=most,
+            pace=pace,
+            refine=refine,
         )
 
     may_hand_over = max_iterations is None and (method == "auto" or model.discount == 1)
-    patience = PATIENCE // _SWEEPS if modified else PATIENCE
-    estimate = run(
-        np.zeros(stage.size), max_iterations or (patience if may_hand_over else MAX_ITERATIONS)
-    )
+    estimate = run(np.zeros(stage.size), BRISK if may_hand_over else 0.0)
     advice = 'raise max_iterations, or try method="policy_iteration"'
     if may_hand_over and not estimate.converged:
         try:
             return policy_iteration(model, GreedyPolicy(model, [estimate.values], pooled=True))
         except TooLargeError as error:
-            advice = f"raise max_iterations, as policy iteration cannot take over: {error}"
+            advice = f"it has stalled, and policy iteration cannot take over: {error}"
+        more = run(estimate.values, slowest_pace(stage))
+        estimate = more._replace(iterations=estimate.iterations + more.iterations)
     if not estimate.converged:
         raise unconverged("value iteration", estimate, advice)
     name = method if modified else "value_iteration"

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from replacement_gym.baselines import iteration
-from replacement_gym.baselines.chain import PATIENCE, SMALL, Chain
+from replacement_gym.baselines.chain import SMALL, Chain
 from replacement_gym.baselines.iteration import Estimate, iterate, rounding_error
-from replacement_gym.mdp.arrays import Floats
+from replacement_gym.mdp.arrays import Bools, Floats
 from replacement_gym.mdp.limits import TooLargeError
 from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.policy import Policy
 from replacement_gym.mdp.progress import Progress
 from replacement_gym.mdp.stage import Stage
+
+TOO_SLOW = "the policy's chain is slow or has several closed classes, and is too large to factorise"
 
 
 class Values(NamedTuple):
@@ -62,19 +64,27 @@ def chain_values(chain: Chain) -> Values:
     if chain.stage.size <= SMALL:
         return solved_values(chain)
 
-    def run(values: Floats, most: int) -> Estimate:
-        return iterate(chain.backup, chain.stage, values, tolerance=1e-12, max_iterations=most)
-
-    estimate = run(np.zeros(chain.stage.size), PATIENCE)
+    estimate = iterated(chain, iteration.BRISK)
     if not estimate.converged:
         with suppress(TooLargeError):
             return solved_values(chain)
-        if estimate.gain is None:
-            estimate = run(estimate.values, iteration.MAX_ITERATIONS)
+        estimate = iterated(chain, iteration.slowest_pace(chain.stage))
     if not estimate.converged:
-        advice = "its chain is slow or has several closed classes, and is too large to factorise"
-        raise iteration.unconverged("policy evaluation", estimate, advice)
+        raise iteration.unconverged("policy evaluation", estimate, TOO_SLOW)
     return Values.of(estimate)
+
+
+def iterated(chain: Chain, pace: float, among: Bools | slice = slice(None)) -> Estimate:
+    zeros, most = np.zeros(chain.stage.size), iteration.MAX_ITERATIONS
+    return iterate(
+        chain.backup,
+        chain.stage,
+        zeros,
+        tolerance=1e-12,
+        max_iterations=most,
+        pace=pace,
+        among=among,
+    )
 
 
 def solved_values(chain: Chain) -> Values:

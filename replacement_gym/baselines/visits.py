@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from replacement_gym.baselines import iteration
-from replacement_gym.baselines.chain import PATIENCE, SMALL, Chain, start_mass
-from replacement_gym.baselines.values import roomy_stages
+from replacement_gym.baselines.chain import SMALL, Chain, start_mass
+from replacement_gym.baselines.iteration import PATIENCE
+from replacement_gym.baselines.values import TOO_SLOW, iterated, roomy_stages
 from replacement_gym.mdp.arrays import EPSILON, Floats
 from replacement_gym.mdp.limits import TooLargeError
 from replacement_gym.mdp.model import Model
@@ -97,28 +98,28 @@ def _discounted(cycle: list[Chain]) -> Iterator[Visits]:
 
 
 def _long_run(chain: Chain) -> Visits:
-    if chain.stage.size > SMALL:
-        estimate = iteration.iterate(
-            chain.backup,
-            chain.stage,
-            np.zeros(chain.stage.size),
-            tolerance=1e-12,
-            max_iterations=PATIENCE,
-            among=chain.reachable,
-        )
-        if estimate.gain is not None and estimate.converged:
-            shares, settled = _settle([chain], chain.start, 0.0, 2 * PATIENCE)
-            if settled:
-                missed = abs(shares @ chain.rewards - estimate.gain)
-                return Visits(chain, shares, float(estimate.error_bound + missed))
+    if chain.stage.size > SMALL and (found := _iterated_long_run(chain, iteration.BRISK)):
+        return found
     with suppress(TooLargeError):
         run = chain.long_run
-        gains = run.gains(chain.rewards)
+        gains, shares = run.gains(chain.rewards), run.steady_state(chain.start)
         bound = run.gain_error(chain.rewards, gains, run.bias(chain.rewards - gains))
-        return Visits(chain, run.steady_state(chain.start), bound)
-    raise iteration.ConvergenceError(
-        "the policy's chain is slow or has several closed classes, and is too large to factorise"
-    )
+        return Visits(
+            chain, shares, float(bound + abs(shares @ chain.rewards - chain.start @ gains))
+        )
+    if found := _iterated_long_run(chain, iteration.slowest_pace(chain.stage)):
+        return found
+    raise iteration.ConvergenceError(TOO_SLOW)
+
+
+def _iterated_long_run(chain: Chain, pace: float) -> Visits | None:
+    """Shares that have stopped moving prove nothing, so the gain is bounded on its own."""
+    estimate = iterated(chain, pace, among=chain.reachable)
+    if estimate.gain is None or not estimate.converged:
+        return None
+    shares, settled = _settle([chain], chain.start, 0.0, 2 * (PATIENCE + estimate.iterations))
+    missed = abs(shares @ chain.rewards - estimate.gain)
+    return Visits(chain, shares, float(estimate.error_bound + missed)) if settled else None
 
 
 def _settle(cycle: list[Chain], shares: Floats, restart: float, most: int) -> tuple[Floats, bool]:

@@ -21,9 +21,11 @@ from replacement_gym.cli.problem import (
     read_model,
     read_value,
 )
+from replacement_gym.files.labels import positions
 from replacement_gym.mdp.limits import count
 from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.progress import Progress
+from replacement_gym.mdp.tabular import TabularModel
 from replacement_gym.plots.figure import picture_format, save_figure
 from replacement_gym.plots.horizons import lookahead_figure
 
@@ -79,12 +81,15 @@ def horizon_command(
 
 
 def read_state(model: Model, text: str) -> list[int]:
-    entries = read_value(text)
+    named = positions([text], model.state_names)[0] if isinstance(model, TabularModel) else -1
+    entries = named if named >= 0 and not text.isdecimal() else read_value(text)
     entries = list(entries) if isinstance(entries, list | tuple) else [entries]
     if model.horizon is not None and len(entries) == len(model.state_sizes):
         entries.append(0)
     if len(entries) != len(model.fields) or not all(type(entry) is int for entry in entries):
-        raise ValueError(f"--state takes whole numbers for {', '.join(model.fields)}, not {text!r}")
+        raise ValueError(
+            f"--state takes a name, or whole numbers for {', '.join(model.fields)}, not {text!r}"
+        )
     return entries
 
 

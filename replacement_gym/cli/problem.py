@@ -12,7 +12,9 @@ from replacement_gym.files.loading import is_model_file, load_model
 from replacement_gym.mdp.model import Model
 
 Problem = Annotated[str, typer.Argument(metavar="ID_OR_FILE", help="An id, or a model file.")]
-Discount = Annotated[float | None, typer.Option(help="The weight of the next period.")]
+Discount = Annotated[
+    float | None, typer.Option(help="The weight of the next period: 1 / (1 + interest rate).")
+]
 Horizon = Annotated[str | None, typer.Option(help="The number of periods, or 'none' for no end.")]
 Settings = Annotated[
     list[str] | None,

@@ -102,5 +102,4 @@ def _row(model: Model, name: str, result: Score) -> tuple[str, ...]:
 
 
 def regret_cells(result: Score) -> tuple[str, str, str]:
-    how = "exact" if result.exact else f"sampled, +/- {result.stderr:.2g}"
-    return f"{result.regret:.6f}", f"{result.relative_gap:.3%}", how
+    return f"{result.regret:.6f}", f"{result.relative_gap:.3%}", result.accuracy

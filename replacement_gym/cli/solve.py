@@ -1,6 +1,5 @@
 """`replacement-gym solve`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +17,8 @@ from replacement_gym.cli.solve_savings import savings, savings_in_words
 from replacement_gym.files.loading import is_model_file
 from replacement_gym.mdp.arrays import Ints
 from replacement_gym.mdp.limits import count
+from replacement_gym.mdp.model import Model
+from replacement_gym.mdp.tabular import TabularModel
 from replacement_gym.plots.figure import picture_format, save_figure
 from replacement_gym.plots.policy import policy_map
 
@@ -54,8 +55,9 @@ def solve_command(
         return
     for number, step in enumerate(solution.steps if steps else ()):
         show(f"Step {number}: {amount(model, step.expected_return)}", _policy(step, states), "")
+    optimum = amount(model, solution.expected_return)
     show(
-        f"Optimal {criterion_words(model)}: {amount(model, solution.expected_return)}",
+        f"Optimal {criterion_words(model)}{_from_where(model)}: {optimum}",
         f"Proven to within {solution.error_bound:.1e}, by {solution.method.replace('_', ' ')}.",
         *savings_in_words(solution),
         "",
@@ -65,7 +67,15 @@ def solve_command(
         show(f"These are {len(states)} of {count(n_states)} states; --rows lists more.")
     show_limits(solution, rows)
     if is_model_file(problem):
-        show("", f"To train an agent on it: replacement-gym train {shlex.quote(problem)}")
+        show("", "To train an agent on it, put train for solve, with the same model options.")
+
+
+def _from_where(model: Model) -> str:
+    """A table starts in its first row, which need not be the state that its owner has in mind."""
+    if not isinstance(model, TabularModel) or model.criterion == "average":
+        return ""
+    firsts = model.start_distribution()[0]
+    return f", starting in {model.state_names[firsts[0, 0]]}" if len(firsts) == 1 else ""
 
 
 def _first_states(solution: Solution, most: int) -> tuple[Ints, int]:

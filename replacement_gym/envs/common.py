@@ -20,13 +20,13 @@ def build_model(model: Any = None, family: Any = None, **arguments: Any) -> Mode
             raise ValueError(
                 f"model must be a TabularModel, a loaded model or another Model, not {model!r}"
             )
-        return model.with_arguments(**arguments)
+        return model.with_arguments(**arguments).inspected
     if model is not None:
         raise ValueError("model is an argument of CustomReplacement-v0 alone")
     if isinstance(family, str):
         module, name = family.split(":")
         family = getattr(importlib.import_module(module), name)
-    return family(**arguments)
+    return family(**arguments).inspected
 
 
 def observation_space(model: Model) -> spaces.MultiDiscrete:

@@ -1,5 +1,6 @@
 """The one Gymnasium environment, which runs any model."""
 
+from collections.abc import Generator
 from functools import cached_property
 from typing import Any
 
@@ -95,6 +96,16 @@ class ReplacementEnv(gym.Env[Ints, Any]):
         As in Gymnasium's toy-text environments, numbered as in `model.to_tabular()`.
         """
         return toy_text_kernel(self.model)
+
+    def visiting(self, states: Ints) -> Generator[None, None, None]:
+        """Stand in each state in turn, for wrappers that read it, and then go back."""
+        current = self._state
+        try:
+            for state in states.tolist():
+                self._state = tuple(state)
+                yield
+        finally:
+            self._state = current
 
     def _require_state(self) -> State:
         if not self._state:

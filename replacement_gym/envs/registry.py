@@ -1,5 +1,6 @@
 """The environment ids, and finding the model behind an id or an environment."""
 
+import importlib
 from typing import Any
 
 import gymnasium as gym
@@ -54,16 +55,23 @@ def get_model(problem: Any, **arguments: Any) -> Model:
     """The model of a problem.
 
     Args:
-        problem: An id, an environment (wrapped, vectorised or neither) or a model.
+        problem: An id, an environment (wrapped, vectorised or neither) or a model. As in
+            `gym.make`, `"module:Id"` imports the module that registers the id.
         **arguments: Arguments of the model to change.
     """
     if isinstance(problem, str):
-        id = checks.choice("id", problem.removeprefix("replacement_gym:"), env_ids())
+        module, _, id = problem.rpartition(":")
+        if module:
+            try:
+                importlib.import_module(module)
+            except (ModuleNotFoundError, TypeError) as error:
+                raise ValueError(f"id {problem!r}: {error}; is it on PYTHONPATH?") from None
+        checks.choice("id", id, env_ids())
         registered = {k: v for k, v in gym.spec(id).kwargs.items() if k not in _ENV_ARGUMENTS}
         return build_model(**registered | arguments)
     inner = getattr(problem, "unwrapped", problem)
     if isinstance(model := getattr(inner, "model", inner), Model):
-        return model.with_arguments(**arguments)
+        return model.with_arguments(**arguments).inspected
     # Gymnasium's and Stable-Baselines3's general vector environments hold single ones.
     if hasattr(inner, "get_attr"):
         try:

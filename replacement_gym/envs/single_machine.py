@@ -16,8 +16,6 @@ KEEP, REPLACE = 0, 1
 class _KeepOrReplace(TabularModel, Machines):
     """Tables over the levels of one machine, whose replacement behaves alike at every level."""
 
-    n_machines = 1
-
     def __init__(self, wear: Floats, renewed: Floats, **tables: Any) -> None:
         replaced = np.broadcast_to(renewed, wear.shape)
         super().__init__([wear, replaced], action_names=("keep", "replace"), **tables)

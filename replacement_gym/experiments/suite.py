@@ -145,7 +145,9 @@ def _learner_settings(agent: str, settings: dict[str, Any]) -> dict[str, Any]:
     try:
         pkgutil.resolve_name(agent)
     except (ImportError, AttributeError) as error:
-        raise ValueError(f"agent {agent!r} cannot be imported: {error}") from None
+        raise ValueError(
+            f"agent {agent!r} cannot be imported: {error}; is it on PYTHONPATH?"
+        ) from None
     return settings
 
 

@@ -1,6 +1,7 @@
 """Opening a model file of any format."""
 
 import os
+import re
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,8 @@ def load_model(path: str | os.PathLike[str], **arguments: Any) -> Model:
 
 def is_model_file(problem: str) -> bool:
     """Whether a name stands for a file rather than an id. The file need not exist."""
-    return problem not in env_ids() and bool(Path(problem).suffix or os.path.isfile(problem))
+    is_id = problem in env_ids() or re.fullmatch(r"[\w.]+:[\w-]+", problem)
+    return not is_id and bool(Path(problem).suffix or os.path.isfile(problem))
 
 
 def _first_state(start: Any, labels: list[str]) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 
 from replacement_gym.files.grids import open_grids
 from replacement_gym.files.header import Columns, Header, find_header
-from replacement_gym.files.labels import means_total, read_label, tidy
+from replacement_gym.files.labels import folded, means_total, read_label, tidy
 from replacement_gym.files.limits import MAX_COLUMNS, refuse_past
 from replacement_gym.files.notices import notify, quoted
 from replacement_gym.files.numbers import Cells, read_numbers
@@ -99,6 +99,9 @@ def read_table(path: Path, columns: Columns, reading: Reading) -> Table:
         name = header.grid.name(path)
         refuse_past(len(header.cells), MAX_COLUMNS, "columns", name)
         lines, found = _collect(name, header)
+    for at, cell in enumerate(header.cells):
+        if "cost" in header.places and at not in header.places.values() and "cost" in folded(cell):
+            notify(f"{name}: the column {quoted(cell)} is not read; add it into the cost column")
     table = Table(name, lines, found, header.settings, reading.decimal)
     if len(lines) and (stray := _stray_rows(table, header)).any():
         table = table.select(~stray)

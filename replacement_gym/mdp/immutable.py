@@ -3,7 +3,7 @@
 import copy
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, KeysView, Mapping, ValuesView
 from typing import Any, Self
 
 import numpy as np
@@ -23,7 +23,11 @@ class Immutable:
             if name not in names:
                 checks.choice("argument", name, names)
         instance = super().__new__(cls)
-        instance._given = copy.deepcopy(dict(zip(names, args, strict=False)) | kwargs)
+        given = dict(zip(names, args, strict=False)) | kwargs
+        listed = {
+            k: list(v) if isinstance(v, KeysView | ValuesView) else v for k, v in given.items()
+        }
+        instance._given = copy.deepcopy(listed)
         return instance
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -54,6 +54,8 @@ class Kernel:
 
 def kernel_entries(model: "Model") -> int:
     """About how many entries the whole kernel has."""
+    if model.stationary:
+        return model.stage().kernel_entries * (model.horizon or 1)
     return sum(model.stage(period).kernel_entries for period in range(model.horizon or 1))
 
 

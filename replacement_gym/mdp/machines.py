@@ -11,8 +11,11 @@ from replacement_gym.mdp.model import Model
 class Machines(Model, ABC):
     """A model of machines that each have a wear level and can each be replaced."""
 
-    n_machines: int
+    n_machines: int = 1
+    """How many machines there are."""
+
     n_levels: int
+    """How many wear levels each has. A family must set it."""
 
     @abstractmethod
     def wear_levels(self, states: Ints) -> Ints:

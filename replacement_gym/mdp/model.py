@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from replacement_gym.mdp import checks
 from replacement_gym.mdp.arrays import Bools, Floats, Ints, draw, sum_by
 from replacement_gym.mdp.immutable import Immutable
+from replacement_gym.mdp.inspection import inspect_family
 from replacement_gym.mdp.kernel import Kernel, whole_kernel
 from replacement_gym.mdp.spaces import Actions, read_observations, unbatch
 from replacement_gym.mdp.stage import ExplicitStage, Stage
@@ -161,8 +162,8 @@ class Model(Immutable, ABC):
 
     def transitions(self, observation: Any, action: Any) -> tuple[Ints, Floats]:
         """One row of the kernel: the next observations, in order, and their probabilities."""
-        states, actions, single = self.read_decisions(observation, action)
-        if not single:
+        states, actions, _ = self.read_decisions(observation, action)
+        if len(states) != 1:
             raise ValueError("transitions gives one row: pass one observation, not a batch")
         outcomes, probabilities = self.successors(states, actions)
         possible = probabilities[0] > 0
@@ -195,6 +196,13 @@ class Model(Immutable, ABC):
         if key not in self._stages:
             self._stages[key] = self.make_stage(*key)
         return self._stages[key]
+
+    @cached_property
+    def inspected(self) -> Self:
+        """This model, once its answers are checked. Our own families are checked by the tests."""
+        if not type(self).__module__.startswith("replacement_gym."):
+            inspect_family(self)
+        return self
 
     @cached_property
     def stepper(self) -> Stepper:

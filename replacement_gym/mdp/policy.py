@@ -108,20 +108,38 @@ class FunctionPolicy(Policy):
 
     def act(self, states: Ints) -> Ints:
         answer = self._ask(states)
-        return self.model.actions.at(answer.argmax(axis=1)) if answer.dtype.kind == "f" else answer
+        if answer.dtype.kind != "f":
+            return answer
+        best = answer.argmax(axis=-1)
+        return best if answer.ndim == 3 else self.model.actions.at(best)
 
     def probabilities(self, states: Ints) -> Floats:
         if not self.stochastic:
             return super().probabilities(states)
-        return checks.distributions("the policy's probabilities", self._ask(states))
+        chances = self._chances(states)
+        return self.model.actions.joint(chances) if chances.ndim == 3 else chances
+
+    def sample(self, states: Ints, rng: np.random.Generator) -> Ints:
+        if not self.stochastic:
+            return self.act(states)
+        drawn = draw(self._chances(states), rng)
+        return drawn if drawn.ndim == 2 else self.model.actions.at(drawn)
+
+    def _chances(self, states: Ints) -> Floats:
+        scores = self._ask(states)
+        try:
+            return checks.distributions("the policy's probabilities", scores)
+        except ValueError as error:
+            raise ValueError(f"{error}; logits need a softmax first") from None
 
     def _ask(self, states: Ints) -> np.ndarray:
-        """Checked actions as integers, or a float64 score for each action."""
+        """Checked actions as integers, or float64 scores by action or by machine and choice."""
         answer, actions, n = as_array(self.function(states.copy())), self.model.actions, len(states)
-        if answer.dtype.kind == "f" and answer.shape == (n, actions.count):
+        scored = (n, actions.count), (n, *actions.shape, actions.choices)
+        if answer.dtype.kind == "f" and answer.shape in scored:
             # Masked scores are often minus infinity.
             scores = np.maximum(answer, -1e300, dtype=np.float64)
-            return checks.numbers("the policy's probabilities", scores)
+            return checks.numbers("the policy's scores", scores)
         if n > 1 and answer.shape == actions.shape and answer.shape != (n,):
             raise ValueError(
                 f"the policy gave one action for a batch of {n} observations; it must take "
@@ -130,7 +148,8 @@ class FunctionPolicy(Policy):
         try:
             return actions.read(answer, n)
         except ValueError as error:
-            raise ValueError(f"the policy's {error}") from None
+            forms = "[batch, action]" + " or [batch, machine, choice]" * bool(actions.shape)
+            raise ValueError(f"the policy's {error}; give actions, or floats {forms}") from None
 
 
 def as_policy(policy: Any, model: Model, stochastic: bool = True) -> Policy:
@@ -140,6 +159,8 @@ def as_policy(policy: Any, model: Model, stochastic: bool = True) -> Policy:
         if own.observation_sizes != model.observation_sizes or own.actions != model.actions:
             raise ValueError("the policy was made for other observations or actions")
         return policy
+    if hasattr(policy, "predict") or hasattr(policy, "state_dict"):
+        raise ValueError(f"a {type(policy).__name__} is an agent: pass policy_of(agent, problem)")
     if callable(policy):
         return FunctionPolicy(model, policy, stochastic)
     return as_policy(_table_lookup(model, policy), model, stochastic)

@@ -231,6 +231,7 @@ class ExplicitStage(Stage):
         """`[afterstate, next state]`, with empty rows for infeasible pairs."""
         entries = self.kernel_entries
         require_memory(36 * entries, f"a kernel of {count(entries)} entries", SMALLER)
+        checks.numbers(f"{type(self.model).__name__}.rewards", self.pairs.rewards)
         rows = self._rows_from_successors(self.pairs)
         lengths = np.zeros(self.n_afterstates + 1, dtype=np.int64)
         lengths[self.pairs.afterstates + 1] = np.diff(rows.indptr)

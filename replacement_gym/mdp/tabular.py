@@ -1,6 +1,6 @@
 """A model given as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -229,7 +229,7 @@ class _TabularStage(ExplicitStage):
 def _names(kind: str, names: Sequence[str] | None, n: int) -> tuple[str, ...]:
     if names is None:
         return tuple(f"{kind} {index}" for index in range(n))
-    labels = tuple(map(str, names))
+    labels = tuple(map(str, names)) if isinstance(names, Collection) else ()
     if len(labels) != n or len(set(labels)) != n:
         raise ValueError(f"{kind}_names must be {n} different names; got {len(set(labels))}")
     return labels

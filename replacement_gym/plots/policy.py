@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from replacement_gym.agents.adapters import policy_of
 from replacement_gym.baselines.solution import Solution
 from replacement_gym.baselines.thresholds import read_policy
 from replacement_gym.mdp.arrays import Bools
@@ -24,7 +25,7 @@ def policy_map(solution: Solution, other: Any = None) -> "Figure":
 
     Args:
         solution: From `solve`, for any model.
-        other: A Markov policy to draw beside it, hatched where its action is not optimal.
+        other: An agent without memory to draw beside it, hatched where its action is not optimal.
             A stochastic one is drawn by its likeliest action.
     """
     if not isinstance(solution, Solution):
@@ -32,7 +33,7 @@ def policy_map(solution: Solution, other: Any = None) -> "Figure":
     model, panels = solution.model, sheets(solution.model)
     policies = {"Optimal": solution.policy}
     if other is not None:
-        policies["Compared"] = read_policy(other, model)[1]
+        policies["Compared"] = read_policy(policy_of(other, model), model)[1]
     drawn = [
         (name, sheet, model.carried_out(sheet.states, policy.act(sheet.states)))
         for name, policy in policies.items()

@@ -6,6 +6,7 @@ import pytest
 import torch
 from gymnasium import wrappers
 from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
@@ -112,6 +113,13 @@ def test_normalising_statistics_are_honoured_and_left_alone():
     assert rg.score(agent, envs).expected_return == expected
     assert rg.score(agent, wrappers.FlattenObservation(make())).expected_return == expected
     assert (envs.obs_rms.mean == before).all()
+    stochastic = rg.score(agent, envs, deterministic=False)
+    policy = rg.policy_of(agent, envs, deterministic=False)
+    assert stochastic.exact
+    assert stochastic.expected_return == pytest.approx(rg.evaluate(policy, model).expected_return)
+    assert stochastic.expected_return != expected
+    with pytest.raises(ValueError, match="policy_of"):
+        rg.evaluate(agent, model)
 
     env = wrappers.NormalizeObservation(wrappers.FlattenObservation(make()))
     agent, seen = untrained(PPO, env), env.obs_rms.count
@@ -155,3 +163,59 @@ def test_a_pytorch_module():
     network = torch.nn.Linear(1, 2)
     network.load_state_dict({"weight": torch.tensor([[0.0], [1]]), "bias": torch.tensor([1.5, 0])})
     assert rg.score(network, "SingleMachine-v0").regret == 0
+
+
+def test_an_actor_critic_with_an_embedding_and_a_choice_for_each_machine():
+    chances = torch.tensor([[0.9, 0.1], [0.6, 0.4], [0.2, 0.8]])
+
+    class ActorCritic(torch.nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.table = torch.nn.Embedding.from_pretrained(chances)
+
+        def forward(self, levels):
+            return self.table(levels), levels.sum(dim=1)
+
+    model = rg.get_model(make())
+    assert rg.score(ActorCritic(), model) == rg.score(lambda levels: levels == 2, model)
+    states, actions = model.to_tabular().states, model.actions.all()
+    joint = chances.numpy()[states[:, None], actions].prod(axis=2)
+    exact, sampled = (
+        rg.score(ActorCritic(), model, deterministic=False, max_states=n) for n in (999, 0)
+    )
+    assert exact.expected_return == pytest.approx(rg.evaluate(joint, model).expected_return)
+    assert sampled.regret == pytest.approx(exact.regret, abs=4 * sampled.stderr)
+
+
+def test_a_module_that_takes_masks_gets_them():
+    class Eager(torch.nn.Module):
+        def forward(self, levels, action_masks=None):
+            return torch.arange(8.0).expand(len(levels), 8).masked_fill(~action_masks, -torch.inf)
+
+    env = make(joint_actions=True)
+    assert rg.score(Eager(), env) == rg.score(lambda levels: np.full(len(levels), 0b110), env)
+
+
+def test_wrappers_that_read_the_state_see_the_one_asked_about():
+    class Limit(gym.ActionWrapper):
+        def action(self, action):
+            return int(self.unwrapped.state[0] >= 2 * action)
+
+    env = gym.make("SingleMachine-v0")
+    env.reset(seed=0)
+    assert rg.score(lambda levels: np.ones(len(levels), dtype=int), Limit(env)).regret == 0
+    assert env.unwrapped.state.tolist() == [0]
+
+    masked = ActionMasker(env, lambda env: np.arange(2) == (env.unwrapped.state[0] >= 2))
+    result = rg.score(untrained(MaskablePPO, masked), masked, deterministic=False)
+    assert (result.exact, result.regret) == (True, 0)
+
+
+def test_probabilities_pass_through_an_action_wrapper():
+    env = wrappers.TransformAction(gym.make("SingleMachine-v0"), lambda a: 1 - a, None)
+    agent = untrained(DQN, env)
+    agent.exploration_rate = 0.1
+    greedy = 1 - agent.predict(np.arange(4)[:, None], deterministic=True)[0]
+    expected = rg.evaluate(0.9 * np.eye(2)[greedy] + 0.05, "SingleMachine-v0").expected_return
+    result = rg.score(agent, env, deterministic=False)
+    assert (result.exact, result.expected_return) == (True, pytest.approx(expected))

@@ -61,7 +61,7 @@ def test_an_agent_is_asked_in_batches_and_only_where_it_can_be():
         return np.ones((len(states), 2), dtype=int)
 
     rg.score(always_replace, "MultiMachineParallel-v0")
-    assert len(asked) < 10
+    assert len(asked) < 16
     assert not np.concatenate(asked)[:, :2].any()
 
 
@@ -114,6 +114,7 @@ def test_cutting_episodes_short_is_bounded():
     truth = rg.score(np.zeros_like, fleet).regret
     result = rg.score(np.zeros_like, fleet, max_states=0, episodes=4)
     assert 2 * result.regret < truth < result.regret + result.error_bound
+    assert "more after the episodes end" in str(result)
 
 
 @pytest.mark.parametrize("criterion", [{"horizon": 6}, {"discount": 1}])
@@ -153,5 +154,8 @@ def test_a_bad_agent_is_explained(agent, words):
 def test_the_solution_must_be_the_problems():
     solution = rg.solve("SingleMachine-v0")
     assert rg.score(solution, gym.make("SingleMachine-v0"), solution=solution).regret == 0
+    rough = rg.solve("SingleMachine-v0", "value_iteration", tolerance=0.05)
+    with pytest.raises(ValueError, match="too rough"):
+        rg.score(solution, "SingleMachine-v0", solution=rough)
     with pytest.raises(ValueError, match="another model"):
         rg.score(solution, gym.make("SingleMachine-v0", discount=0.9), solution=solution)

@@ -9,8 +9,11 @@ import pytest
 from scipy import sparse
 
 import replacement_gym as rg
+from replacement_gym.baselines.escape import Escape
+from replacement_gym.baselines.markov import without_self_loops
+from replacement_gym.envs.fleet.grid import GridStage
 from tests import brute_force
-from tests.random_models import AVERAGE, DISCOUNTED, FINITE, random_tabular, reference_fleet
+from tests.random_models import AVERAGE, DISCOUNTED, FINITE, random_tabular, reference_fleet, rows
 
 METHODS = ("value_iteration", "modified_policy_iteration", "policy_iteration", "linear_program")
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -139,6 +142,8 @@ def test_a_large_chain_with_several_closed_classes():
         lambda: rg.solve(reference_fleet(9), "linear_program"),
         lambda: rg.solve(reference_fleet(9, discount=1), "policy_iteration"),
         lambda: reference_fleet(9).to_tabular(),
+        lambda: reference_fleet(10_000, crew=5000).to_tabular(),
+        lambda: reference_fleet(8, horizon=10**6).to_tabular(),
         lambda: reference_fleet(100).transitions([0] * 100, [0] * 100),
     ],
 )
@@ -161,3 +166,51 @@ except rg.TooLargeError:
     print(tracemalloc.get_traced_memory()[1])
 """
     assert int(subprocess.check_output([sys.executable, "-c", code])) < 10_000_000
+
+
+@pytest.mark.parametrize("method", ["auto", *METHODS])
+@pytest.mark.parametrize(("costs", "best"), [([1002, 1000], 1000), ([1000, 1002], 1001)])
+def test_a_rare_leak_from_a_cycle_decides_the_gain(method, costs, best):
+    transitions = np.zeros((2, 3, 3))
+    transitions[:, 1, 0] = transitions[:, 2, 2] = transitions[0, 0, 1] = 1
+    transitions[1, 0, 1:] = 1 - 1e-9, 1e-9
+    model = rg.TabularModel(transitions, costs=[[1001, costs[0]], [1001] * 2, [costs[1]] * 2])
+    assert rg.solve(model, method).expected_return == pytest.approx(-best, abs=1e-9)
+
+
+def test_an_agent_that_gives_up_after_a_very_rare_failure():
+    """It does well until a machine fails, which takes so long that plain elimination misses it."""
+    wear = [[0.959, 0.04, 0, 0.001], [0, 0.9, 0.099, 0.001], [0, 0, 0.7, 0.3], [0, 0, 0, 1]]
+    fleet = reference_fleet(6, wear=wear, discount=1)
+    result = rg.score(lambda x: (x >= 2) & (x < 3).any(axis=1, keepdims=True), fleet)
+    assert result.exact
+    assert result.expected_return == pytest.approx(-120, rel=1e-10)
+
+
+@pytest.mark.parametrize("n", [3, 70, 300, 900])
+@pytest.mark.parametrize("exit", [0.1, 1e-14])
+def test_elimination_keeps_its_digits(n, exit):
+    """With the same chance of ending everywhere, the expected number of visits is its inverse."""
+    moves = sparse.csr_array(rows(np.random.default_rng(n), (n, n), 2 / n) * (1 - exit))
+    escape = Escape(without_self_loops(moves), np.full(n, exit))
+    np.testing.assert_allclose(escape.totals(np.ones(n)), 1 / exit, rtol=1e-11)
+    assert escape.visits(np.eye(n)[0]).sum() == pytest.approx(1 / exit, rel=1e-11)
+
+
+def test_slow_wear_is_iterated_to_the_end_where_no_kernel_fits(monkeypatch):
+    usual = np.array(reference_fleet(1).arguments["wear"])
+    slow = {"wear": np.eye(4) + 0.0004 * (usual - np.eye(4)), "replacement_cost": 500, "discount": 1}
+    expected = rg.solve(reference_fleet(4, **slow), "policy_iteration").expected_return
+    monkeypatch.setattr(GridStage, "kernel_entries", 10**18)
+    monkeypatch.setattr(GridStage, "row_length", 10**18)
+    solution = rg.solve(reference_fleet(4, **slow))
+    assert (solution.method, solution.iterations > 2000) == ("value_iteration", True)
+    assert solution.expected_return == pytest.approx(expected, rel=1e-9)
+    never = rg.score(np.zeros_like, solution.model, solution=solution)
+    assert (never.exact, never.expected_return) == (True, pytest.approx(-80))
+
+
+def test_a_small_loss_in_every_period_is_no_tie():
+    model = rg.TabularModel(np.ones((2, 1, 1)), costs=[[1000, 1000.0005]], discount=0.9999)
+    result = rg.score([1], model)
+    assert [result.regret, result.mistakes[0].regret] == pytest.approx([5, 5], rel=1e-4)

@@ -40,7 +40,7 @@ def test_the_plot(cli, tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (("--state", "worn"), "--state takes whole numbers"),
+        (("--state", "worn"), "--state takes a name, or whole numbers"),
         (("--state", "0,7"), "outside 0 to 2"),
         (("--method", "discrepancy", "--gamma", 0.1), "at least the discount"),
         (("--plot", "regret.bmp"), "picture format"),

@@ -16,6 +16,7 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 from stable_baselines3.common.env_util import make_vec_env
 
 import replacement_gym as rg
+from replacement_gym.mdp.inspection import inspect_family
 from tests.random_models import DISCOUNTED, FINITE, criteria, random_fleet, random_tabular, seeds
 
 CUSTOM = "CustomReplacement-v0"
@@ -92,6 +93,8 @@ def test_step_draws_from_the_kernel(id):
     if len(model.fields) > 20:
         # A row over 100 machines cannot be listed; the same machines are tested in a few.
         model = model.with_arguments(n_machines=5, min_working=4)
+    if len(model.fields) < 10:
+        inspect_family(model)
     assert_steps_follow_kernel(model, seed=0, decisions=5, n=1500)
 
 

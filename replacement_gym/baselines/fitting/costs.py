@@ -28,7 +28,12 @@ def priced_model(
 ) -> TabularModel:
     """Keeping is infeasible where `wear` is unknown, and in a last level that has no cost."""
     d = len(wear)
-    running = checks.numbers("operating_cost", operating_cost, (d - 1,), (d,))
+    running = checks.numbers("operating_cost", operating_cost)
+    if running.shape not in ((d - 1,), (d,)):
+        raise ValueError(
+            f"operating_cost needs one number for each of {', '.join(map(repr, moves.levels))}, "
+            "or for all but the last"
+        )
     price = checks.number("replacement_cost", replacement_cost)
     if len(running) < d and (kept := moves.decisions[-1, KEEP]):
         raise ValueError(

@@ -92,7 +92,8 @@ class MachineWear:
         lengths = np.count_nonzero(self.rows, axis=3).max(axis=1)
         kept = lengths.sum(axis=1).tolist()
         renewed = (self.n_levels * np.where(immediate, lengths[:, 0], 1)).tolist()
-        if crew == self.n_machines:
+        # A fleet of over 64 is past any memory whatever its crew, so a rough bound will do.
+        if crew == self.n_machines or self.n_machines > 64:
             return math.prod(k + r for k, r in zip(kept, renewed, strict=True))
         by_number_replaced = [1] + [0] * crew
         for keep, renew in zip(kept, renewed, strict=True):

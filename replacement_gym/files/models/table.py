@@ -1,5 +1,6 @@
 """Reading a model from a table with a row for each transition."""
 
+import difflib
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from replacement_gym.files.header import Columns
-from replacement_gym.files.labels import positions, read_label
+from replacement_gym.files.labels import folded, positions, read_label
 from replacement_gym.files.models.listing import Listing
 from replacement_gym.files.notices import notify, quoted
 from replacement_gym.files.numbers import Cells, read_numbers
@@ -16,6 +17,8 @@ from replacement_gym.files.probabilities import LARGEST, whole_rows
 from replacement_gym.files.table import Table, first_repeat, read_table
 from replacement_gym.mdp import checks
 from replacement_gym.mdp.arrays import Floats, Ints, sum_by
+
+_MOST_COMPARED = 100
 
 COLUMNS = Columns(
     "model",
@@ -57,6 +60,8 @@ def read_model_table(path: Path, reading: Reading) -> Listing:
     )
     chances = whole_rows(chances, pairs, lambda row: f"{table.place(row)}: {_decision(table, row)}")
     timed = "period" in table.columns
+    if table.settings is None:
+        _note_likely_slips(table, state_names, action_names, states, actions, following)
     return Listing(
         state_names=state_names,
         action_names=action_names,
@@ -75,6 +80,33 @@ def read_model_table(path: Path, reading: Reading) -> Listing:
 
 def _decision(table: Table, row: int) -> str:
     return f"state {table.cell('state', row)}, action {table.cell('action', row)}"
+
+
+def _note_likely_slips(
+    table: Table,
+    state_names: list[str],
+    action_names: list[str],
+    states: Ints,
+    actions: Ints,
+    following: Ints,
+) -> None:
+    """A mistyped label makes a valid model: a state never reached, or an action of one state."""
+    unreached = np.setdiff1d(states, following)
+    offered = np.bincount(np.unique(actions * len(state_names) + states) // len(state_names))
+    for column, names, codes, odd in (
+        ("state", state_names, states, unreached),
+        ("action", action_names, actions, np.flatnonzero(offered == 1)),
+    ):
+        for code in odd[:_MOST_COMPARED].tolist():
+            others = {folded(name): name for name in names[:_MOST_COMPARED] if name != names[code]}
+            like = difflib.get_close_matches(folded(names[code]), others, n=1, cutoff=0.75)
+            if like and sorted(filter(str.isdigit, like[0])) == sorted(
+                filter(str.isdigit, names[code])
+            ):
+                notify(
+                    f"{table.place(int(np.argmax(codes == code)))}: {quoted(names[code])} is read "
+                    f"as a separate {column}; is it a slip for {quoted(others[like[0]])}?"
+                )
 
 
 def _actions(table: Table) -> tuple[list[str], Ints]:

@@ -26,10 +26,17 @@ def check_by_solving_again(found, model_at, step):
             actions[[row_of[tuple(state)] for state in change.states.tolist()]] = change.above
 
 
+def with_pair(model):
+    """With action 0 feasible in state 1, as its reward is to be varied."""
+    feasible = model.arguments["feasible"]
+    feasible[1, 0] = True
+    return model.with_arguments(feasible=feasible)
+
+
 @given(seeds, criteria)
 def test_one_reward_of_a_random_model(seed, criterion):
     density = 1 if criterion["discount"] == 1 and not criterion["horizon"] else None
-    model = random_tabular(seed, n_states=4, density=density, **criterion)
+    model = with_pair(random_tabular(seed, n_states=4, density=density, **criterion))
 
     def model_at(value):
         rewards = model.arguments["rewards"].astype(float)
@@ -45,7 +52,7 @@ def test_one_reward_of_a_random_model(seed, criterion):
 @settings(max_examples=settings().max_examples // 3)
 @given(seeds)
 def test_the_best_average_is_straight_between_changes_with_several_closed_classes(seed):
-    model = random_tabular(seed, n_states=4, density=0.1)
+    model = with_pair(random_tabular(seed, n_states=4, density=0.1))
     found = rg.break_even(model, "rewards[1, 0]", -6, 6, points=2)
     states, _, P, R = brute_force.dense(model)
     own = model.read_decisions([[1]] * R.shape[1], np.arange(R.shape[1]))[1] == 0
