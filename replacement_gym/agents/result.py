@@ -46,10 +46,11 @@ class Score:
     @property
     def accuracy(self) -> str:
         """How far the regret can be trusted, in words."""
+        tight = self.error_bound <= self.stderr + 1e-5 * max(abs(self.optimal_return), 1e-3)
         if self.exact:
-            return "exact"
+            return "exact" if tight else f"proven only to within {self.error_bound:.2g}"
         sampled = f"sampled, +/- {self.stderr:.2g}"
-        if self.error_bound <= self.stderr + 1e-5 * abs(self.optimal_return):
+        if tight:
             return sampled
         most = "more" if math.isinf(self.error_bound) else f"up to {self.error_bound:.2g} more"
         return f"{sampled}, and {most} after the episodes end"

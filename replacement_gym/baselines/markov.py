@@ -14,7 +14,8 @@ from replacement_gym.mdp.arrays import EPSILON, Bools, Floats, Ints, sum_by
 from replacement_gym.mdp.stage import first_largest
 
 # Gains this close, relatively, are one gain that rounding has split.
-_SAME_GAIN = 1e-12
+_SAME_GAIN = 1e-13
+_MOST_LEVELS = 50
 
 
 def without_self_loops(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -101,6 +102,17 @@ class LongRun:
         carried = self._escape.totals((np.abs(change) + rounding)[self._others])
         in_class = sum_by(self._classes, self._shares * missed).max()
         return float(2 * in_class + carried.max(initial=0))
+
+    def hides_a_rise(self, gains: Floats) -> bool:
+        """Whether some state ends in another gain by a chance too small to show in its own."""
+        levels = np.unique(gains[self.recurrent])
+        for level in levels[1:][np.diff(levels) > _SAME_GAIN * np.abs(gains).max()][:_MOST_LEVELS]:
+            for side in (gains >= level, gains < level):
+                chance = self.gains(1.0 * side)
+                shift = chance * (level - levels[levels < level][-1])
+                if ((shift > 0) & (shift < 4 * _SAME_GAIN * np.abs(gains).max())).any():
+                    return True
+        return False
 
     def passing_visits(self, start: Floats) -> Floats:
         """The expected number of visits to each transient state; 0 for the recurrent ones."""

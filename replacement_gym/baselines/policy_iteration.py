@@ -103,7 +103,8 @@ def _average_step(
     stage: Stage, rows: sparse.csr_array, policy: TablePolicy
 ) -> tuple[Values, list[Ints], float]:
     """The multichain step: first towards a higher gain, and failing that a higher bias."""
-    values = solved_values(Chain(policy, stage))
+    chain = Chain(policy, stage)
+    values = solved_values(chain)
     (bias,), gains, pairs = values.layers, values.gains, stage.pairs
     assert gains is not None
     own = (
@@ -117,6 +118,8 @@ def _average_step(
         excess = np.where(rise < -slack, -np.inf, pairs.rewards - gains[pairs.states] + change)
         rounding += 4 * EPSILON * (np.abs(pairs.rewards) + np.abs(gains[pairs.states]))
         bound = max(values.error_bound, float((excess + rounding).max()))
+        if chain.long_run.hides_a_rise(gains):
+            bound += float(np.ptp(gains))
         # The bias is known only to its own rounding, which counts as often as a state is left.
         unsure = EPSILON * (np.abs(bias[pairs.states]) * leaving(rows, pairs.states))
         missed = np.abs(excess[own])[pairs.states]

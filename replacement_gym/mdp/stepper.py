@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 State: TypeAlias = tuple[int, ...]
 """An observation as plain Python integers."""
 
-_REMEMBERED = 1 << 14
+REMEMBERED = 1 << 14
 
 
 class Stepper:
@@ -25,8 +25,8 @@ class Stepper:
 
     def __init__(self, model: "Model") -> None:
         self.model = model
-        self._row = lru_cache(_REMEMBERED)(self._look_up_row)
-        self._mask = lru_cache(_REMEMBERED)(self._look_up_mask)
+        self._row = lru_cache(REMEMBERED)(self._look_up_row)
+        self._mask = lru_cache(REMEMBERED)(self._look_up_mask)
 
     def step(self, state: State, action: Any, rng: np.random.Generator) -> tuple[State, float, Any]:
         """The next observation, the reward and the action carried out."""

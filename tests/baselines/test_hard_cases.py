@@ -199,7 +199,7 @@ def test_elimination_keeps_its_digits(n, exit):
 
 def test_slow_wear_is_iterated_to_the_end_where_no_kernel_fits(monkeypatch):
     usual = np.array(reference_fleet(1).arguments["wear"])
-    slow = {"wear": np.eye(4) + 0.0004 * (usual - np.eye(4)), "replacement_cost": 500, "discount": 1}
+    slow = {"wear": np.eye(4) + 0.002 * (usual - np.eye(4)), "setup_cost": 5e4, "discount": 1}
     expected = rg.solve(reference_fleet(4, **slow), "policy_iteration").expected_return
     monkeypatch.setattr(GridStage, "kernel_entries", 10**18)
     monkeypatch.setattr(GridStage, "row_length", 10**18)
@@ -214,3 +214,14 @@ def test_a_small_loss_in_every_period_is_no_tie():
     model = rg.TabularModel(np.ones((2, 1, 1)), costs=[[1000, 1000.0005]], discount=0.9999)
     result = rg.score([1], model)
     assert [result.regret, result.mistakes[0].regret] == pytest.approx([5, 5], rel=1e-4)
+
+
+def test_a_chance_too_small_to_weigh_is_not_called_exact():
+    """Going round until two rare moves coincide reaches the better class, with certainty."""
+    rare = 1e-8
+    leave, wait = np.eye(4), np.eye(4)
+    leave[0], leave[1] = [0, 0, 1 - rare**2, rare**2], [1, 0, 0, 0]
+    wait[0], wait[1] = [0, 1, 0, 0], [1 - rare**2, 0, 0, rare**2]
+    model = rg.TabularModel([leave, wait], costs=[[0, 9], [0, 9], [2, 2], [1, 1]])
+    solution = rg.solve(model)
+    assert abs(solution.expected_return + 1) <= solution.error_bound + 1e-12

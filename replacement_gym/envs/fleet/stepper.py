@@ -1,6 +1,7 @@
-"""One step of one fleet in plain Python: its states are too many to remember."""
+"""One step of one fleet in plain Python: its rows of the kernel are too long to remember."""
 
 from bisect import bisect_right
+from functools import lru_cache
 from itertools import accumulate, compress
 from operator import getitem
 from typing import TYPE_CHECKING, Any
@@ -9,15 +10,19 @@ import numpy as np
 
 from replacement_gym.envs.fleet.wear import MachineWear
 from replacement_gym.mdp.arrays import cumulative
-from replacement_gym.mdp.stepper import State, Stepper
+from replacement_gym.mdp.stepper import REMEMBERED, State, Stepper
 
 if TYPE_CHECKING:
     from replacement_gym.envs.fleet.model import Fleet
 
+_CERTAINLY_NEW = [1.0]
+
 
 class FleetStepper(Stepper):
     def __init__(self, fleet: "Fleet", wear: MachineWear) -> None:
-        self._fleet = fleet
+        self._fleet, self._n = fleet, fleet.n_machines
+        # A long fleet seldom meets the same decision twice.
+        self._decide = lru_cache(REMEMBERED if self._n <= 8 else 0)(self._work_out)
         self._coupling = wear.coupling
         self._thresholds = cumulative(wear.rows).tolist()
         self._running = fleet.operating_cost.tolist()
@@ -31,8 +36,14 @@ class FleetStepper(Stepper):
         return self._feasible
 
     def step(self, state: State, action: Any, rng: np.random.Generator) -> tuple[State, float, Any]:
-        fleet, n = self._fleet, self._fleet.n_machines
-        levels = list(state[:n])
+        n = self._n
+        rows, reward, taken = self._decide(state[:n], action)
+        reached = tuple(map(bisect_right, rows, rng.random(n).tolist()))
+        return reached if len(state) == n else (*reached, state[n] + 1), reward, taken
+
+    def _work_out(self, state: State, action: Any) -> tuple[list[list[float]], float, Any]:
+        """The thresholds of each machine's next level, the reward, and the action carried out."""
+        fleet, n, levels = self._fleet, self._n, list(state)
         if fleet.joint_actions:
             replaced = [machine for machine in self._machines if action >> (n - 1 - machine) & 1]
         else:
@@ -49,14 +60,11 @@ class FleetStepper(Stepper):
         if fleet.downtime_cost and n - levels.count(fleet.n_levels - 1) < fleet.min_working:
             cost += fleet.downtime_cost
 
-        rows = map(getitem, map(getitem, self._thresholds, self._seen(levels)), levels)
-        reached = list(map(bisect_right, rows, rng.random(n).tolist()))
+        rows = list(map(getitem, map(getitem, self._thresholds, self._seen(levels)), levels))
         if not fleet.immediate:
             for machine in replaced:
-                reached[machine] = 0
-        if fleet.horizon is not None:
-            reached.append(state[n] + 1)
-        return tuple(reached), 0.0 - cost, action
+                rows[machine] = _CERTAINLY_NEW
+        return rows, 0.0 - cost, action
 
     def _seen(self, levels: list[int]) -> list[int]:
         if self._coupling is None or len(levels) == 1:
