@@ -48,9 +48,9 @@ def like_machines(n: int) -> Iterator[Row]:
 
 
 def series() -> Iterator[Row]:
-    parallel, _ = timed_solve(unlike(8, crew=3))
     for coupling in ("others", "upstream"):
         seconds, solution = timed_solve(unlike(8, coupling, crew=3))
+        parallel, _ = timed_solve(unlike(8, crew=3))
         achieved = rg.evaluate(solution, solution.model).expected_return
         np.testing.assert_allclose(achieved, solution.expected_return, rtol=1e-9)
         yield Row(

@@ -177,7 +177,10 @@ def test_the_papers_examples(id, arguments, costs):
 
 @pytest.mark.parametrize("block", [4, 256, 1 << 16])
 @pytest.mark.parametrize("crew", range(8))
-def test_passes_try_every_set_the_crew_allows(crew, block, monkeypatch):
+@pytest.mark.parametrize("threads_above", [0, 1 << 21])
+def test_passes_try_every_set_the_crew_allows(crew, block, threads_above, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    monkeypatch.setattr(passes, "_THREADS_ABOVE", threads_above)
     monkeypatch.setattr(passes, "_BLOCK", block)
     rng, shape = np.random.default_rng(crew), (3,) * 7
     worth, prices = rng.normal(size=shape), rng.random(7) / 5

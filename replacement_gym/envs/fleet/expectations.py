@@ -19,7 +19,7 @@ from replacement_gym.mdp.arrays import Floats, Ints, grid_index, grid_points
 # Wider products save passes over the values and cost arithmetic; this is the balance.
 _BLOCK_WIDTH = 27
 # An array this long stays in the processor's cache from one product to the next.
-_CACHED = 1 << 14
+_CACHED = 1 << 16
 
 
 class Expectation(Protocol):

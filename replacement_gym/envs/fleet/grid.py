@@ -12,7 +12,7 @@ import numpy as np
 
 from replacement_gym.envs.fleet import passes
 from replacement_gym.envs.fleet.expectations import Expectation, expectation
-from replacement_gym.mdp.arrays import Floats, Ints, grid_index
+from replacement_gym.mdp.arrays import Floats, Ints, batches, grid_index
 from replacement_gym.mdp.stage import Stage
 
 if TYPE_CHECKING:
@@ -50,8 +50,12 @@ class GridStage(Stage):
         return self._best(continuation + self._running, self._prices, self._fleet.setup_cost)
 
     def backup(self, values: Floats) -> Floats:
-        worth = self.continuation(values)
-        worth += self._running
+        worth = self.expect(values)
+        for part in batches(len(worth), 8):
+            # Both steps while the part is in the processor's cache.
+            block = worth[part]
+            block *= self._fleet.discount
+            block += self._running[part]
         return self._best(worth, self._prices, self._fleet.setup_cost)
 
     def best_choices(self, continuation: Floats) -> Ints:
@@ -62,7 +66,7 @@ class GridStage(Stage):
         fleet, worth = self._fleet, continuation + self._running
         n, sets = fleet.n_machines, 2**fleet.n_machines - 1
         # No best decision ends below the floor or pays more than the span, so neither matters.
-        floor = self._best(worth, self._prices, fleet.setup_cost).min()
+        floor = self._best(worth.copy(), self._prices, fleet.setup_cost).min()
         span = 2 * (worth.max() - floor) or 1.0
         scale = 2.0 ** (60 - n) / span
 

@@ -9,22 +9,30 @@ from typing import Any
 
 import numpy as np
 
+from replacement_gym.mdp.threads import in_threads
+
 # A block this long stays in the processor's cache for all the passes over its own axes.
 _BLOCK = 1 << 16
 # NumPy is slow along a run shorter than this, and quicker striding across such runs.
 _SHORT_RUN = 8
 # With its default, NumPy copies runs of a few hundred entries into a buffer, which doubles a pass.
 _BUFFER = 256
+_THREADS_ABOVE = 1 << 21
 
 
 def best_immediate(
     worth: np.ndarray, prices: Sequence[Any], setup: Any, n_levels: int, crew: int
 ) -> np.ndarray:
-    """The best worth of each state, where a replaced machine goes to its axis's first entry."""
-    # Setup is charged on every set, the empty one too; keeping all then competes without it.
-    best = worth - setup
+    """The best worth of each state, where a replaced machine goes to its axis's first entry.
+
+    `worth` may be overwritten.
+    """
     with np.errstate():
         np.setbufsize(_BUFFER)
+        if crew >= len(prices) > 2 and len(worth) > _THREADS_ABOVE:
+            return _any_number_in_place(worth, prices, setup, n_levels)
+        # Setup is charged on every set, the empty one too; keeping all then competes without it.
+        best = worth - setup
         if crew >= len(prices):
             _any_number(best, prices, n_levels)
         elif crew:
@@ -42,19 +50,43 @@ def best_next_period(worth: np.ndarray, prices: Sequence[Any], n_levels: int) ->
 
 def _any_number(best: np.ndarray, prices: Sequence[Any], n_levels: int) -> None:
     """In place, so that each machine's renewal builds on those before it."""
-    run = len(best) // n_levels
     if len(best) > _BLOCK and prices:
-        by_level = best.reshape(n_levels, run)
-        for first in range(0, run, _BLOCK // 4):
+        by_level = best.reshape(n_levels, -1)
+        for first in range(0, by_level.shape[1], _BLOCK // 4):
             part = by_level[:, first : first + _BLOCK // 4]
             np.maximum(part[1:], part[0] - prices[0], out=part[1:])
         for part in by_level:
             _any_number(part, prices[1:], n_levels)
         return
-    for price in prices:
-        axis = best.reshape(-1, n_levels, run)
+    for machine, price in enumerate(prices):
+        axis = best.reshape(n_levels**machine, n_levels, -1)
         _offer(axis, axis, price)
-        run //= n_levels
+
+
+def _any_number_in_place(
+    worth: np.ndarray, prices: Sequence[Any], setup: Any, n_levels: int
+) -> np.ndarray:
+    """`best_immediate` with no second array, in parts by the first two machines' levels."""
+    parts = worth.reshape(n_levels, n_levels, -1)
+
+    def settle(levels: tuple[int, int]) -> None:
+        own = parts[levels]
+        best = np.empty_like(own)
+        for first in range(0, len(own), _BLOCK // 4):
+            some = slice(first, first + _BLOCK // 4)
+            second_kept, second_renewed = (
+                np.maximum(parts[levels[0], j, some], parts[0, j, some] - prices[0])
+                for j in (levels[1], 0)
+            )
+            second_renewed -= prices[1]
+            np.subtract(np.maximum(second_kept, second_renewed), setup, out=best[some])
+        _any_number(best, prices[2:], n_levels)
+        np.maximum(own, best, out=own)
+
+    # A part is overwritten only after those that read it, which have fewer machines at level 0.
+    for new in range(3):
+        in_threads(settle, [at for at in np.ndindex(n_levels, n_levels) if at.count(0) == new])
+    return worth
 
 
 def _at_most(
