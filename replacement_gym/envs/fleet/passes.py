@@ -34,7 +34,7 @@ def best_immediate(
         # Setup is charged on every set, the empty one too; keeping all then competes without it.
         best = worth - setup
         if crew >= len(prices):
-            _any_number(best, prices, n_levels)
+            _any_number(best, prices, n_levels, _BLOCK)
         elif crew:
             _at_most(best[None], 0, crew, prices, n_levels, best)
     return np.maximum(best, worth, out=best)
@@ -48,15 +48,15 @@ def best_next_period(worth: np.ndarray, prices: Sequence[Any], n_levels: int) ->
     return worth.ravel()
 
 
-def _any_number(best: np.ndarray, prices: Sequence[Any], n_levels: int) -> None:
+def _any_number(best: np.ndarray, prices: Sequence[Any], n_levels: int, block: int) -> None:
     """In place, so that each machine's renewal builds on those before it."""
-    if len(best) > _BLOCK and prices:
+    if len(best) > block and prices:
         by_level = best.reshape(n_levels, -1)
-        for first in range(0, by_level.shape[1], _BLOCK // 4):
-            part = by_level[:, first : first + _BLOCK // 4]
+        for first in range(0, by_level.shape[1], block // 4):
+            part = by_level[:, first : first + block // 4]
             np.maximum(part[1:], part[0] - prices[0], out=part[1:])
         for part in by_level:
-            _any_number(part, prices[1:], n_levels)
+            _any_number(part, prices[1:], n_levels, block)
         return
     for machine, price in enumerate(prices):
         axis = best.reshape(n_levels**machine, n_levels, -1)
@@ -72,15 +72,16 @@ def _any_number_in_place(
     def settle(levels: tuple[int, int]) -> None:
         own = parts[levels]
         best = np.empty_like(own)
-        for first in range(0, len(own), _BLOCK // 4):
-            some = slice(first, first + _BLOCK // 4)
+        for first in range(0, len(own), _BLOCK):
+            some = slice(first, first + _BLOCK)
             second_kept, second_renewed = (
                 np.maximum(parts[levels[0], j, some], parts[0, j, some] - prices[0])
                 for j in (levels[1], 0)
             )
             second_renewed -= prices[1]
             np.subtract(np.maximum(second_kept, second_renewed), setup, out=best[some])
-        _any_number(best, prices[2:], n_levels)
+        # Longer blocks, because threads wait for each other between NumPy's calls.
+        _any_number(best, prices[2:], n_levels, 4 * _BLOCK)
         np.maximum(own, best, out=own)
 
     # A part is overwritten only after those that read it, which have fewer machines at level 0.
