@@ -98,5 +98,5 @@ def test_what_cannot_be_saved(tmp_path):
         rg.save_policy(rg.solve(PRESS), path)
     with pytest.raises(ValueError, match="its format is 'replacement-gym model'"):
         rg.load_policy(path, PRESS)
-    with pytest.raises(ValueError, match="pass evaluate"):
+    with pytest.raises(ValueError, match="pass policy_of"):
         rg.save_policy([0, 0, 1, 1], tmp_path / "policy.csv")
