@@ -18,6 +18,8 @@ from replacement_gym.mdp.progress import Progress
 
 # Shares are wanted to this accuracy, though no step's change can be seen below the rounding.
 _ACCURACY, _ROUNDING = 1e-11, 1e-14
+# With no discount a nearly periodic chain iterates very slowly, so more are solved outright.
+_SMALL_UNDISCOUNTED = 1000
 
 
 class Visits(NamedTuple):
@@ -98,7 +100,9 @@ def _discounted(cycle: list[Chain]) -> Iterator[Visits]:
 
 
 def _long_run(chain: Chain) -> Visits:
-    if chain.stage.size > SMALL and (found := _iterated_long_run(chain, iteration.BRISK)):
+    if chain.stage.size > _SMALL_UNDISCOUNTED and (
+        found := _iterated_long_run(chain, iteration.BRISK)
+    ):
         return found
     with suppress(TooLargeError):
         run = chain.long_run
