@@ -22,7 +22,7 @@ from replacement_gym.baselines.iteration import ConvergenceError
 from replacement_gym.baselines.memory import Remembering, WithMemory
 from replacement_gym.baselines.solution import Solution
 from replacement_gym.baselines.solve import solve
-from replacement_gym.baselines.visits import Visits, visits
+from replacement_gym.baselines.visits import SMALL_UNDISCOUNTED, Visits, visits
 from replacement_gym.envs.registry import get_model
 from replacement_gym.mdp import checks
 from replacement_gym.mdp.arrays import Floats, Ints, batches
@@ -131,7 +131,9 @@ def _obstacle(policy: Policy, model: Model, max_states: int) -> str:
 
 
 def _follows_cycle(rule: Remembering) -> bool:
-    return bool(rule.cycle) and rule.model.criterion != "average"
+    """A small undiscounted chain takes its clock as memory, which suits any closed classes."""
+    small = len(rule.cycle) * rule.model.stage(0, rule.exchangeable).size <= SMALL_UNDISCOUNTED
+    return bool(rule.cycle) and not (small and rule.model.criterion == "average")
 
 
 def _exact_score(policy: Policy, solution: Solution) -> Score:

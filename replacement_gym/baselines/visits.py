@@ -19,7 +19,7 @@ from replacement_gym.mdp.progress import Progress
 # Shares are wanted to this accuracy, though no step's change can be seen below the rounding.
 _ACCURACY, _ROUNDING = 1e-11, 1e-14
 # With no discount a nearly periodic chain iterates very slowly, so more are solved outright.
-_SMALL_UNDISCOUNTED = 1000
+SMALL_UNDISCOUNTED = 1000
 
 
 class Visits(NamedTuple):
@@ -46,7 +46,7 @@ class Visits(NamedTuple):
 def visits(model: Model, *cycle: Policy) -> Iterator[Visits]:
     """One for each period, or with no horizon one for each policy.
 
-    Several policies are followed in turn, round and round, which needs a horizon or a discount.
+    Several policies are followed in turn, round and round.
     With a horizon, a policy is asked only about the states that it can reach.
     """
     stages = roomy_stages(model, all(policy.exchangeable for policy in cycle), copies=0)
@@ -54,9 +54,10 @@ def visits(model: Model, *cycle: Policy) -> Iterator[Visits]:
         chains = {policy: Chain(policy, stages[0]) for policy in dict.fromkeys(cycle)}
         if model.discount < 1:
             yield from _discounted([chains[policy] for policy in cycle])
+        elif len(cycle) == 1:
+            yield _long_run(chains[cycle[0]])
         else:
-            (only,) = cycle
-            yield _long_run(chains[only])
+            yield from _long_run_of_cycle([chains[policy] for policy in cycle])
         return
     mass, roundings = start_mass(stages[0]), 8
     for period, stage in enumerate(stages[:-1]):
@@ -100,7 +101,7 @@ def _discounted(cycle: list[Chain]) -> Iterator[Visits]:
 
 
 def _long_run(chain: Chain) -> Visits:
-    if chain.stage.size > _SMALL_UNDISCOUNTED and (
+    if chain.stage.size > SMALL_UNDISCOUNTED and (
         found := _iterated_long_run(chain, iteration.BRISK)
     ):
         return found
@@ -114,6 +115,32 @@ def _long_run(chain: Chain) -> Visits:
     if found := _iterated_long_run(chain, iteration.slowest_pace(chain.stage)):
         return found
     raise iteration.ConvergenceError(TOO_SLOW)
+
+
+def _long_run_of_cycle(cycle: list[Chain]) -> Iterator[Visits]:
+    """A whole round is one step of a chain that has lost the cycle's periodicity."""
+    first, n = cycle[0], len(cycle)
+
+    def backup(values: Floats) -> Floats:
+        for chain in reversed(cycle):
+            values = chain.backup(values)
+        return values
+
+    zeros = np.zeros(first.stage.size)
+    estimate = iteration.iterate(
+        backup, first.stage, zeros, tolerance=1e-11, max_iterations=PATIENCE
+    )
+    shares, settled = _settle(cycle, first.start, 0.0, 2 * PATIENCE)
+    if estimate.gain is None or not (estimate.converged and settled):
+        raise iteration.ConvergenceError(TOO_SLOW)
+    totals = {chain: np.zeros(len(shares)) for chain in cycle}
+    for chain in cycle:
+        totals[chain] += shares / n
+        shares = chain.advance(shares)
+    earned = sum(float(total @ chain.rewards) for chain, total in totals.items())
+    missed = abs(earned - estimate.gain / n)
+    for chain, total in totals.items():
+        yield Visits(chain, total, float(estimate.error_bound + missed))
 
 
 def _iterated_long_run(chain: Chain, pace: float) -> Visits | None:

@@ -95,3 +95,13 @@ def test_rules_that_do_not_suit_are_refused():
         rg.heuristic("opportunistic", "SingleMachine-v0")
     with pytest.raises(ValueError, match="takes limit, not level"):
         rg.heuristic("control_limit", "SingleMachine-v0", level=2)
+
+
+def test_a_long_cycle_under_the_average_criterion():
+    fleet = reference_fleet(4, crew=2, discount=1)
+    rule = rg.heuristic("periodic", fleet, interval=5)
+    result, with_clock = rg.score(rule, fleet), WithMemory(fleet, rule)
+    assert result.exact
+    expected = rg.evaluate(with_clock.policy(), with_clock).expected_return
+    assert result.expected_return == pytest.approx(expected, rel=1e-9)
+    assert sum(m.regret for m in result.mistakes) == pytest.approx(result.regret)
