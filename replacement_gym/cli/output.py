@@ -28,7 +28,7 @@ def show(*lines: Any) -> None:
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1) -> Table:
     """The first `words` columns are aligned left, and the rest, which hold numbers, right."""
-    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column, header in enumerate(headers):
         result.add_column(
             printable(header), justify="left" if column < words else "right", overflow="fold"

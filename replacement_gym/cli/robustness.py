@@ -61,4 +61,5 @@ def _row(model: Model, trial: Trial) -> tuple[str, ...]:
         amount(model, result.expected_return),
         amount(model, result.optimal_return),
         *regret_cells(result),
+        result.accuracy,
     )

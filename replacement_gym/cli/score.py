@@ -83,23 +83,28 @@ def report(
         show_json(result.figures() | listed | (compared if rules else {}) | more)
         return
     ranked = sorted([(f"> {name}", result), *others.items()], key=lambda row: row[1].regret)
-    optimum = ("optimum", amount(model, solution.expected_return), "", "", "", "exact")
-    headers = ("policy", model.unit, "optimal decisions", "regret", "gap", "")
+    optimum = ("optimum", amount(model, solution.expected_return), "", "", "")
     show(
-        f"{criterion_words(model).capitalize()}:",
+        f"{criterion_words(model).capitalize()}, exact unless marked ~, and the share of",
+        "decisions that are optimal:",
         "",
-        table(headers, [optimum, *(_row(model, *row) for row in ranked)]),
+        table(
+            ("policy", model.unit, "optimal", "regret", "gap"),
+            [optimum, *(_row(model, *r) for r in ranked)],
+        ),
     )
-    if not result.exact:
-        show("", f"{name} was sampled because {result.why_sampled}.")
+    for label, other in ranked:
+        if other.accuracy != "exact":
+            reason = f", as {other.why_sampled}" if other.why_sampled else ""
+            show(f"~ {label.removeprefix('> ')}: {other.accuracy}{reason}")
     if mistakes:
         show("", f"Costliest mistakes of {name}:", *(f"  {mistake}" for mistake in mistakes))
 
 
 def _row(model: Model, name: str, result: Score) -> tuple[str, ...]:
-    earned = amount(model, result.expected_return)
+    earned = "~" * (result.accuracy != "exact") + amount(model, result.expected_return)
     return name, earned, f"{result.optimal_share:.1%}", *regret_cells(result)
 
 
-def regret_cells(result: Score) -> tuple[str, str, str]:
-    return f"{result.regret:.6f}", f"{result.relative_gap:.3%}", result.accuracy
+def regret_cells(result: Score) -> tuple[str, str]:
+    return f"{result.regret:.6f}", f"{result.relative_gap:.3%}"
