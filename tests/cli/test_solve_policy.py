@@ -7,7 +7,7 @@ import replacement_gym as rg
 
 def test_thresholds_are_listed_by_period_and_generation(cli):
     out = cli("solve", "TechnologyChange-v0", "--horizon", 5, "--rows", 3).out
-    assert "period = 1, newest = 1, own = 0   from 0 do nothing; from 12 maintain; from 42" in out
+    assert "period = 1, newest = 1, own = 0  from 0 do nothing; from 12 maintain; from 42" in out
     assert "These are the first 3" in out
     lines = json.loads(cli("solve", "TechnologyChange-v0", "--horizon", 5, "--json").out)
     assert lines["thresholds"][0] == {
