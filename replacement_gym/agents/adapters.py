@@ -7,7 +7,7 @@ import numpy as np
 from replacement_gym.agents.agent_policy import AgentPolicy
 from replacement_gym.agents.network_policy import NetworkPolicy, network_of, own_statistics
 from replacement_gym.agents.wrappers import View, view_of
-from replacement_gym.baselines.evaluation import Evaluation
+from replacement_gym.baselines.evaluation import acting_part
 from replacement_gym.envs.registry import get_model
 from replacement_gym.mdp.model import Model
 from replacement_gym.mdp.policy import (
@@ -18,7 +18,7 @@ from replacement_gym.mdp.policy import (
 
 def own_policy(agent: Any) -> Policy | None:
     """The policy of a solution, a heuristic or one of our learners, which ignore wrappers."""
-    policy = agent.policy if isinstance(agent, Evaluation) else agent
+    policy = acting_part(agent)
     return policy if isinstance(policy, Policy) else None
 
 

@@ -118,7 +118,7 @@ def _check_solution(solution: Any, model: Model) -> None:
 
 def _obstacle(policy: Policy, model: Model, max_states: int) -> str:
     """Why the policy cannot be evaluated exactly, or nothing."""
-    sizes = [model.stage(t, policy.exchangeable).size for t in range(model.horizon or 1)]
+    sizes = model.stage_sizes(policy.exchangeable)
     if isinstance(policy, Remembering):
         memories = math.prod(policy.memory_sizes)
         many = memories > _MAX_MEMORIES or memories * max(sizes) > _MAX_REMEMBERED_STATES

@@ -157,6 +157,11 @@ class Evaluation:
         require_memory(24 * n_states * width, work, "ask about the observations that you need")
 
 
+def acting_part(given: Any) -> Any:
+    """The policy of an evaluation or a solution; anything else as it is."""
+    return given.policy if isinstance(given, Evaluation) else given
+
+
 def evaluate(policy: Any, problem: Any) -> Evaluation:
     """The exact values of a deterministic or stochastic policy, in every state.
 
@@ -171,5 +176,5 @@ def evaluate(policy: Any, problem: Any) -> Evaluation:
         -548.78
     """
     model = get_model(problem)
-    rule = as_policy(policy.policy if isinstance(policy, Evaluation) else policy, model)
+    rule = as_policy(acting_part(policy), model)
     return Evaluation(model, rule, policy_values(model, rule, rule.exchangeable), rule.exchangeable)

@@ -51,7 +51,7 @@ def save_policy(solution_or_policy: Evaluation | Policy, path: str | os.PathLike
     layout = (CountLayout if counted else Layout)(model)
     archive = target.suffix.lower() == ".npz"
 
-    n_states = sum(model.stage(period, counted).size for period in range(model.horizon or 1))
+    n_states = sum(model.stage_sizes(counted))
     if not archive:
         refuse_past(n_states, MAX_ROWS, "rows", f"{target} (npz holds more)")
     n_rows = n_states * (model.actions.count if policy.stochastic else 1)

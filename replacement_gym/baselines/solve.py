@@ -4,7 +4,7 @@ from typing import Any
 
 from replacement_gym.baselines.backward_induction import backward_induction
 from replacement_gym.baselines.chain import SMALL
-from replacement_gym.baselines.evaluation import Evaluation
+from replacement_gym.baselines.evaluation import acting_part
 from replacement_gym.baselines.iteration import TOLERANCE
 from replacement_gym.baselines.linear_program import linear_program
 from replacement_gym.baselines.policy_iteration import policy_iteration
@@ -60,8 +60,7 @@ def solve(
     if initial_policy is not None:
         if method not in ("auto", "policy_iteration"):
             raise ValueError(f'initial_policy needs method="policy_iteration", not {method!r}')
-        given = initial_policy.policy if isinstance(initial_policy, Evaluation) else initial_policy
-        initial = as_policy(given, model, stochastic=False)
+        initial = as_policy(acting_part(initial_policy), model, stochastic=False)
         if initial.stochastic:
             raise ValueError("initial_policy must be deterministic")
         return policy_iteration(model, initial, max_iterations)

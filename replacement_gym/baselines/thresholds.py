@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from replacement_gym.baselines.evaluation import Evaluation
+from replacement_gym.baselines.evaluation import acting_part
 from replacement_gym.envs.registry import get_model
 from replacement_gym.mdp import checks
 from replacement_gym.mdp.arrays import Ints
@@ -107,7 +107,7 @@ def threshold_lines(
 
 def read_policy(policy: Any, problem: Any) -> tuple[Model, Policy]:
     """The model of `problem`, or else the policy's own, and the policy if it is Markov."""
-    policy = policy.policy if isinstance(policy, Evaluation) else policy
+    policy = acting_part(policy)
     if problem is None and not isinstance(policy, Policy):
         raise ValueError("problem is needed for a policy that is a function or a table")
     model = policy.model if problem is None else get_model(problem)

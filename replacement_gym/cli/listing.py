@@ -17,5 +17,5 @@ def _row(id: str) -> tuple[str, ...]:
     criterion = model.criterion if model.horizon is None else f"{model.horizon} periods"
     if model.discount < 1:
         criterion = f"{criterion.replace('discounted', 'no end')}, discount {model.discount:g}"
-    states = sum(model.stage(period).size for period in range(model.horizon or 1))
+    states = sum(model.stage_sizes())
     return id, criterion, count(states), count(model.actions.count)

@@ -16,7 +16,7 @@ _MAX_STATES = 200_000
 def savings(solution: Solution) -> dict[str, float]:
     """The regret of each habit that suits the model."""
     model = solution.model
-    if sum(model.stage(t, pooled=True).size for t in range(model.horizon or 1)) > _MAX_STATES:
+    if sum(model.stage_sizes(pooled=True)) > _MAX_STATES:
         return {}
     names = [name for name in _HABITS if name in heuristic_names(model)]
     scores = {name: score(heuristic(name, model), model, solution=solution) for name in names}

@@ -197,6 +197,10 @@ class Model(Immutable, ABC):
             self._stages[key] = self.make_stage(*key)
         return self._stages[key]
 
+    def stage_sizes(self, pooled: bool = False) -> list[int]:
+        """The number of states in each period that has a decision."""
+        return [self.stage(period, pooled).size for period in range(self.horizon or 1)]
+
     @cached_property
     def inspected(self) -> Self:
         """This model, once its answers are checked. Our own families are checked by the tests."""

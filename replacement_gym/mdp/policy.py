@@ -190,7 +190,7 @@ def by_period(model: Model, states: Ints) -> Iterator[tuple[int, Any]]:
 
 def _table_lookup(model: Model, given: Any) -> Callable[[Ints], Any]:
     """A table of one period's states serves every period; a longer one runs through them."""
-    sizes = [model.stage(period).size for period in range(model.horizon or 1)]
+    sizes = model.stage_sizes()
     table = np.asarray(given)
     if table.ndim and len(set(sizes)) == 1 and len(table) == sizes[0]:
         return lambda states: table[model.stage().index(states)]

@@ -99,7 +99,7 @@ def _walk(
 
 
 def _affordable_changes(model: Model) -> int:
-    states = sum(model.stage(period, pooled=True).size for period in range(model.horizon or 1))
+    states = sum(model.stage_sizes(pooled=True))
     return min(_MOST_CHANGES, max(2, _PAIRS_TO_SPEND // (states * model.actions.count)))
 
 
